@@ -1,0 +1,39 @@
+"""Bandwise: control of a secondary spectrum operator.
+
+This top level holds the vocabulary (cells, requests, answers, errors) and imports quickly.
+The mathematics is in `bandwise.pmc`, `bandwise.simulation`, `bandwise.recordings` and
+`bandwise.admission`.
+"""
+
+from bandwise._cell import Cell
+from bandwise._errors import BandwiseError, Conflict, Invalid
+from bandwise._messages import (
+    Allocation,
+    AllocationAnswer,
+    AllocationRequest,
+    OutcomeAnswer,
+    OutcomeRequest,
+    PlanAnswer,
+    PlanRequest,
+    StepAnswer,
+    StepRequest,
+)
+from bandwise._reports import CellReport, ClosedSlot
+
+__all__ = [
+    "Allocation",
+    "AllocationAnswer",
+    "AllocationRequest",
+    "BandwiseError",
+    "Cell",
+    "CellReport",
+    "ClosedSlot",
+    "Conflict",
+    "Invalid",
+    "OutcomeAnswer",
+    "OutcomeRequest",
+    "PlanAnswer",
+    "PlanRequest",
+    "StepAnswer",
+    "StepRequest",
+]

@@ -1,0 +1,35 @@
+"""Refusals. Raising one of these means that nothing was changed."""
+
+
+class BandwiseError(Exception):
+    """A refusal with a stable `code`, a `detail` for people and the `field` at fault, if any."""
+
+    code = "error"
+
+    def __init__(self, detail: str, *, field: str | None = None) -> None:
+        self.detail = f"{field}: {detail}" if field else detail
+        self.field = field
+        super().__init__(self.detail)
+
+
+class Invalid(BandwiseError, ValueError):
+    """The input is wrong, whatever the state."""
+
+    code = "invalid"
+
+
+class Conflict(BandwiseError):
+    """The input does not fit what happened before. `last` is the highest slot or event so far."""
+
+    def __init__(
+        self, detail: str, *, last: int | None, code: str = "conflict", field: str | None = None
+    ) -> None:
+        super().__init__(detail, field=field)
+        self.code = code
+        self.last = last
+
+
+def quoted(text: object) -> str:
+    """Show a user's text in a message: escaped, and short."""
+    shown = repr(text)
+    return shown if len(shown) <= 80 else shown[:76] + "...'"

@@ -1,0 +1,54 @@
+"""Compilation of kernels, with a disk cache that is safe to keep."""
+
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Table = NDArray[Any]
+"""A structured array, whose records kernels read by attribute."""
+
+
+@functools.cache
+def _cache_folder(package: Path) -> str:
+    # numba notices edits to a kernel's own file only, not to the kernels that it calls, so the
+    # folder is named after all of them. It lies outside the package, which may be read-only.
+    sources = sorted({*package.glob("*.py"), *(Path(__file__).parent / "pmc").glob("*.py")})
+    texts = [text for path in sources if b"bandwise._jit" in (text := path.read_bytes())]
+    digest = hashlib.sha256(b"".join(t for t in texts if b"@kernel" in t or b"np.dtype(" in t))
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    root = os.environ.get("NUMBA_CACHE_DIR") or Path(home, "bandwise")
+    return str(Path(root, digest.hexdigest()[:16]))
+
+
+def _compile(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Nowhere to write: compile at every start instead.
+        return cast(F, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def kernel(function: F) -> F:
+    """Compile on first use. Kernels release the GIL and check no bounds."""
+    return _compile(function)
+
+
+def kernel_simd(function: F) -> F:
+    """As `kernel`, but sums may be reordered, which lets their loops be vectorised."""
+    return _compile(function, fastmath={"reassoc", "nsz"})

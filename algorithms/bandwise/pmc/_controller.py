@@ -1,0 +1,218 @@
+"""The controller on arrays: what the service, the simulator and an importing program all run."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bandwise._cell import Cell
+from bandwise._errors import Invalid
+from bandwise._jit import Flags, Floats, Table
+from bandwise.pmc import _stages
+from bandwise.pmc._beliefs import PRIOR_EVIDENCE
+from bandwise.pmc._collisions import START_LOG_PRICE
+from bandwise.pmc._layout import Layout
+from bandwise.pmc._tables import DECISION, LEDGER, NONE
+
+_NO_FLOATS = np.empty(0)
+_NO_INTS = np.empty(0, np.int64)
+
+
+class Queues(NamedTuple):
+    """All that the controller remembers: `backlog` and its trend by area, a record a channel."""
+
+    backlog: Floats
+    trend: Floats
+    ledger: Table
+
+    @property
+    def collision_queue(self) -> Floats:
+        return self.ledger["queue"]
+
+    @property
+    def collisions(self) -> NDArray[np.int64]:
+        return self.ledger["collisions"]
+
+
+class Decision(NamedTuple):
+    """One slot's decisions. Arrays go by the cell's order of areas and of channels.
+
+    `channels` has the columns `technology` (an index, or -1), `leased`, `area` (an index, or -1),
+    `power` and `rate`. `weights` (w, by area) and `gains` are what the decision was made on.
+    """
+
+    prices: Floats
+    admit: Flags
+    channels: Table
+    cost: float
+    power_price: float
+    weights: Floats
+    gains: Floats
+
+
+class Settlement(NamedTuple):
+    """The queues after a slot, its revenue, and the packets that came and went."""
+
+    queues: Queues
+    revenue: float
+    arrivals: float
+    delivered: float
+
+
+class Controller:
+    """PMC or M-PMC for one cell. It holds no state, and no method changes its arguments.
+
+    With J areas and N channels, `market` holds J indexes into each area's market states, `gains`
+    is J × N, and `lease_prices` holds N prices: infinite where a channel is not on offer, ignored
+    on sensing channels. `previous_idle` and sensing `results` hold 1 (idle), 0 (busy) or -1.
+    """
+
+    def __init__(self, cell: Cell) -> None:
+        self.cell = cell
+        self._layout = layout = Layout(cell)
+        self._tables = (layout.settings, layout.channels, layout.technologies)
+        self._by_area, self._by_channel = (len(cell.areas),), (len(cell.channels),)
+        self._by_both = self._by_area + self._by_channel
+        self._trend = (len(cell.areas), 2)
+        self._nothing = np.zeros(self._by_channel, np.bool_)
+        self._unknown = np.full(self._by_channel, NONE)
+
+    def start(self) -> Queues:
+        """Empty queues."""
+        ledger = np.zeros(self._by_channel, LEDGER)
+        ledger["log_price"], ledger["evidence"] = START_LOG_PRICE, PRIOR_EVIDENCE
+        ledger["belief"] = self._layout.channels["idle_probability"]
+        return Queues(np.zeros(self._by_area), np.zeros(self._trend), ledger)
+
+    def plan(
+        self,
+        queues: Queues,
+        market: ArrayLike,
+        gains: ArrayLike,
+        lease_prices: ArrayLike,
+        *,
+        blocked: ArrayLike | None = None,
+        previous_idle: ArrayLike | None = None,
+        skipped: int = 0,
+        sensing: tuple[int, ArrayLike] | None = None,
+    ) -> Decision:
+        """Set prices and choose what to sense and lease.
+
+        `skipped` counts the slots since the last settled one. Given `sensing`, a technology's
+        index and its results, this is `step`: power is allocated too.
+        """
+        layout, by_channel = self._layout, self._by_channel
+        self._check(queues.backlog, queues.ledger)
+        technology, results = NONE, _NO_INTS
+        if sensing is not None:
+            technology, results = sensing[0], _array(sensing[1], np.int64, by_channel, "results")
+            if not 0 <= technology < len(layout.technologies) and results.max() != NONE:
+                raise Invalid("no technology has that index", field="sensing")
+        gain = _array(gains, np.float64, self._by_both, "gains")
+        prices, admit = np.empty(self._by_area), np.empty(self._by_area, np.bool_)
+        decisions, weights = np.empty(by_channel, DECISION), np.empty(self._by_area)
+        cost, power_price = _stages.open_slot(
+            *self._tables,
+            layout.curves,
+            layout.points,
+            layout.first_curve,
+            *queues,
+            _array(market, np.int64, self._by_area, "market"),
+            gain,
+            _array(lease_prices, np.float64, by_channel, "lease_prices"),
+            self._nothing if blocked is None else _array(blocked, np.bool_, by_channel, "blocked"),
+            self._unknown
+            if previous_idle is None
+            else _array(previous_idle, np.int64, by_channel, "previous_idle"),
+            skipped,
+            technology,
+            results,
+            prices,
+            admit,
+            decisions,
+            weights,
+        )
+        if math.isnan(cost):
+            raise Invalid(
+                "market must index each area's states, gains lie between 0 and 1e30, and lease "
+                "prices be at least 0"
+            )
+        return Decision(prices, admit, decisions, cost, power_price, weights, gain)
+
+    def allocate(self, plan: Decision, idle: ArrayLike) -> Decision:
+        """Give out the power, knowing which of the sensed channels were found `idle`."""
+        prices, admit, planned, cost, _, weights, gains = plan
+        if gains.shape != self._by_both:
+            raise Invalid("this plan was made for another cell")
+        found = _array(idle, np.bool_, self._by_channel, "idle")
+        decisions = np.empty(self._by_channel, DECISION)
+        price = _stages.allocate(*self._tables, weights, gains, planned, found, decisions)
+        return Decision(prices, admit, decisions, cost, price, weights, gains)
+
+    def settle(
+        self,
+        queues: Queues,
+        decision: Decision,
+        arrivals: ArrayLike,
+        collisions: ArrayLike,
+        delivered: ArrayLike | None = None,
+    ) -> Settlement:
+        """Close the slot. Without `delivered`, the rates that did not collide count."""
+        return self._close(
+            queues,
+            decision,
+            _array(arrivals, np.float64, self._by_area, "arrivals"),
+            _array(collisions, np.bool_, self._by_channel, "collisions"),
+            _NO_FLOATS
+            if delivered is None
+            else _array(delivered, np.float64, self._by_area, "delivered"),
+            witnessed=True,
+        )
+
+    def abandon(self, queues: Queues, decision: Decision) -> Settlement:
+        """Close a slot whose outcome is unknown: nothing moved, and all that had power collided."""
+        nothing = np.zeros(self._by_area)
+        powered = decision.channels["power"] > 0
+        return self._close(queues, decision, nothing, powered, nothing, witnessed=False)
+
+    def _close(
+        self,
+        queues: Queues,
+        decision: Decision,
+        arrivals: Floats,
+        collisions: Flags,
+        delivered: Floats,
+        *,
+        witnessed: bool,
+    ) -> Settlement:
+        self._check(queues.backlog, queues.ledger)
+        self._check(decision.prices, decision.channels)
+        after = Queues(
+            np.empty(self._by_area), np.empty(self._trend), np.empty(self._by_channel, LEDGER)
+        )
+        revenue, arrived, served = _stages.close_slot(
+            *self._tables,
+            *queues,
+            *decision[:3],
+            arrivals,
+            collisions,
+            delivered,
+            witnessed,
+            *after,
+        )
+        if math.isnan(revenue):
+            raise Invalid("arrivals must lie between 0 and 1e15, and delivered be at least 0")
+        return Settlement(after, revenue, arrived, served)
+
+    def _check(self, by_area: Floats, by_channel: Table) -> None:
+        if by_area.shape != self._by_area or by_channel.shape != self._by_channel:
+            raise Invalid("these queues or decisions belong to another cell")
+
+
+def _array(values: ArrayLike, kind: type, shape: tuple[int, ...], field: str) -> NDArray[Any]:
+    """Kernels check no bounds, so every shape is checked here."""
+    array: NDArray[Any] = np.ascontiguousarray(values, kind)
+    if array.shape != shape:
+        raise Invalid(f"has shape {array.shape}; this cell needs {shape}", field=field)
+    return array

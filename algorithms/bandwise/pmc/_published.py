@@ -1,0 +1,214 @@
+"""The `pmc-paper` policy: Algorithms 1 to 5 of Li, Huang and Li, with logarithms in base 2."""
+
+import math
+
+import numpy as np
+
+from bandwise._jit import Flags, Floats, Ints, kernel
+from bandwise.pmc._beliefs import sensing_odds
+from bandwise.pmc._power import clear_chance
+from bandwise.pmc._tables import LN2, MARKOV, NONE, Table
+from bandwise.pmc._waterfill import FAINTEST, floor_of, pour
+
+CANDIDATE = np.dtype(
+    [
+        ("channel", "i8"),
+        ("group", "i8"),
+        ("width", "f8"),  # w ω, its term in the numerator of (26) and (45).
+        ("inverse_gain", "f8"),
+        ("earning", "f8"),  # w α, in money per natural-log unit.
+        ("log_gain", "f8"),  # ln g, the virtual gain of (30) and (31).
+    ]
+)
+
+
+@kernel
+def _longest_queue(weights: Floats, gains: Floats, i: int, omega: float, price: float) -> int:
+    """The area with the longest queue among those for which power at `price` would pay."""
+    best = NONE
+    for j in range(len(weights)):
+        if weights[j] * omega * gains[j, i] > price and (
+            best == NONE or (weights[j], gains[j, i]) > (weights[best], gains[best, i])
+        ):
+            best = j
+    return best
+
+
+@kernel
+def assign(weights: Floats, gains: Floats, omega: Floats, budget: float) -> Ints:
+    """Algorithm 4: each channel to the longest queue, or else the longest that would power it."""
+    count = len(omega)
+    areas, work = np.full(count, NONE), np.zeros((3, count))
+    slope, floor, power = work[0], work[1], work[2]
+    price, moved = FAINTEST, True
+    while moved:
+        moved = False
+        for i in range(count):
+            if power[i] == 0:
+                area = _longest_queue(weights, gains, i, omega[i], price)
+                if area != NONE and area != areas[i]:
+                    areas[i], moved = area, True
+            slope[i] = weights[areas[i]] * omega[i] if areas[i] != NONE else 0.0
+            floor[i] = floor_of(slope[i], gains[areas[i], i])
+        if moved:
+            # The price only rises; holding to that keeps rounding from undoing a move.
+            price = max(price, pour(slope, floor, power[:0], budget, power))
+    return areas
+
+
+@kernel
+def _best_thresholds(candidates: Table, budget: float, chosen: Flags) -> float:
+    """Algorithm 2: the best choice of a leading run of each group, by falling virtual gain.
+
+    The thresholds turn like an odometer. One stops rising once a member's virtual gain is no
+    longer above λ, since more channels cannot mend that; Algorithm 5's limits follow from it.
+    """
+    count = len(candidates)
+    starts = [n for n in range(count) if n == 0 or candidates[n].group != candidates[n - 1].group]
+    groups = len(starts)
+    starts.append(count)
+    taken, best_taken = np.zeros(groups, np.int64), np.zeros(groups, np.int64)
+    # Row g sums the runs of groups 0 to g: width, 1/h, earning, earning * ln g; then min ln g.
+    sums = np.zeros((groups, 5))
+    sums[:, 4] = np.inf
+    best, group = 0.0, groups - 1
+    while group >= 0:
+        n = starts[group] + taken[group]
+        if n == starts[group + 1]:
+            group -= 1
+            continue
+        added, row = candidates[n], sums[group]
+        width, inverse = row[0] + added.width, row[1] + added.inverse_gain
+        earning, moment = row[2] + added.earning, row[3] + added.earning * added.log_gain
+        weakest = min(row[4], added.log_gain)
+        log_price = math.log(width / (budget + inverse))
+        if weakest <= log_price:
+            group -= 1
+            continue
+        taken[group] += 1
+        taken[group + 1 :] = 0
+        for later in range(group, groups):
+            row = sums[later]
+            row[0], row[1], row[2], row[3], row[4] = width, inverse, earning, moment, weakest
+        if moment - earning * log_price > best:
+            best, best_taken = moment - earning * log_price, taken.copy()
+        group = groups - 1
+    for group in range(groups):
+        for n in range(starts[group], starts[group] + best_taken[group]):
+            chosen[candidates[n].channel] = True
+    return best
+
+
+@kernel
+def _sorted(candidates: Table) -> Table:
+    """By group, then by falling virtual gain, then by channel."""
+    keys = np.empty(len(candidates))
+    for n in range(len(keys)):
+        keys[n] = -candidates[n].log_gain
+    order = np.argsort(keys, kind="mergesort")
+    for n in range(len(keys)):
+        keys[n] = candidates[order[n]].group
+    regrouped = np.argsort(keys, kind="mergesort")
+    result = np.empty_like(candidates)
+    for n in range(len(keys)):
+        result[n] = candidates[order[regrouped[n]]]
+    return result
+
+
+@kernel
+def _select_with(
+    settings: Table,
+    channels: Table,
+    technologies: Table,
+    weights: Floats,
+    gains: Floats,
+    lease_prices: Floats,
+    decisions: Table,
+    technology: int,
+    chosen: Flags,
+) -> float:
+    """Algorithm 2 for one technology, or for NONE when sensing is done and paid for."""
+    count, cell = len(channels), settings[0]
+    omega, alpha, cost = np.zeros(count), np.ones(count), lease_prices.copy()
+    for i in range(count):
+        decision = decisions[i]
+        if decision.collision_price == np.inf:
+            continue
+        if not channels[i].sensing:
+            omega[i] = 1.0 if lease_prices[i] < np.inf else 0.0
+            continue
+        if technology == NONE:
+            sigma, omega[i], cost[i] = 1.0, clear_chance(technologies, decisions, i), 0.0
+        else:
+            sigma, omega[i] = sensing_odds(decision.belief, technologies, technology)
+            cost[i] = technologies[technology].cost
+        alpha[i] = sigma * omega[i]
+        cost[i] += decision.collision_price * sigma * (1 - omega[i])
+    areas = assign(weights, gains, omega, cell.max_power)
+    candidates, listed = np.empty(count, CANDIDATE), 0
+    for i in range(count):
+        earning = weights[areas[i]] * alpha[i] * cell.rate_scale / LN2
+        if areas[i] == NONE or earning == 0:
+            continue
+        candidate, gain = candidates[listed], gains[areas[i], i]
+        candidate.channel, candidate.earning = i, earning
+        candidate.width, candidate.inverse_gain = weights[areas[i]] * omega[i], 1 / gain
+        candidate.log_gain = math.log(candidate.width * gain) - cost[i] / earning
+        # Groups of one make the search exhaustive; later groups are filled first.
+        if not channels[i].sensing:
+            candidate.group = -count - 1
+        elif cell.unlike_chains:
+            candidate.group = -i
+        else:
+            candidate.group = decisions[i].previous if channels[i].activity == MARKOV else 0
+        listed += 1
+    return _best_thresholds(_sorted(candidates[:listed]), cell.max_power, chosen)
+
+
+@kernel
+def assign_in_hand(
+    settings: Table,
+    technologies: Table,
+    weights: Floats,
+    gains: Floats,
+    decisions: Table,
+    usable: Flags,
+) -> None:
+    """The second stage: Algorithm 4 over the usable channels that are leased or sensed idle."""
+    omega = np.zeros(len(decisions))
+    for i in range(len(decisions)):
+        if usable[i]:
+            omega[i] = clear_chance(technologies, decisions, i)
+    areas = assign(weights, gains, omega, settings[0].max_power)
+    for i in range(len(decisions)):
+        decisions[i].area = areas[i]
+
+
+@kernel
+def select(
+    settings: Table,
+    channels: Table,
+    technologies: Table,
+    weights: Floats,
+    gains: Floats,
+    lease_prices: Floats,
+    decisions: Table,
+    sensed: bool,
+) -> None:
+    """Algorithm 3: keep the technology whose selection has the best net gain."""
+    best, best_technology, best_chosen = 0.0, NONE, np.zeros(len(channels), np.bool_)
+    choosing = not sensed and len(technologies) > 0
+    for k in range(len(technologies)) if choosing else range(NONE, NONE + 1):
+        chosen = np.zeros(len(channels), np.bool_)
+        value = _select_with(
+            settings, channels, technologies, weights, gains, lease_prices, decisions, k, chosen
+        )
+        if value > best:
+            best, best_technology, best_chosen = value, k, chosen
+    for i in range(len(channels)):
+        if best_chosen[i] and not channels[i].sensing:
+            decisions[i].leased = True
+        elif best_chosen[i] and not sensed:
+            decisions[i].technology = best_technology
+    if sensed:
+        assign_in_hand(settings, technologies, weights, gains, decisions, best_chosen)

@@ -1,0 +1,76 @@
+"""The record layouts that kernels share.
+
+`LEDGER` and `DECISION` are stored byte for byte: changing either needs a new stored format.
+"""
+
+import math
+
+import numpy as np
+
+from bandwise._jit import Table as Table
+
+LN2 = math.log(2)
+NONE = -1
+"""No technology, no area, no option, or no sensing result."""
+BUSY, IDLE = 0, 1
+FIXED, MARKOV, LEARNED = 0, 1, 2
+POWER, EXPONENTIAL, MENU = 0, 1, 2
+
+SETTINGS = np.dtype(
+    [
+        ("v", "f8"),
+        ("max_power", "f8"),
+        ("rate_scale", "f8"),
+        ("burst", "f8"),
+        ("smoothing", "f8"),
+        ("published", "?"),
+        ("mixed_sensing", "?"),
+        ("unlike_chains", "?"),
+    ]
+)
+CHANNEL = np.dtype(
+    [
+        ("cap", "f8"),
+        ("tolerance", "f8"),
+        ("idle_probability", "f8"),  # Stationary for a Markov channel; the prior for a learned one.
+        ("idle_to_idle", "f8"),
+        ("busy_to_idle", "f8"),
+        ("activity", "i1"),
+        ("sensing", "?"),
+    ],
+    align=True,
+)
+TECHNOLOGY = np.dtype([("cost", "f8"), ("false_alarm", "f8"), ("missed_detection", "f8")])
+CURVE = np.dtype(
+    [
+        ("kind", "i8"),
+        ("scale", "f8"),
+        ("max_price", "f8"),
+        ("bend", "f8"),  # The exponent or the decay.
+        ("first", "i8"),  # A menu's rows in the table of points.
+        ("end", "i8"),
+    ]
+)
+LEDGER = np.dtype(
+    [
+        ("queue", "<f8"),  # Z, the collision queue.
+        ("log_price", "<f8"),  # θ, the learned part of the collision price.
+        ("belief", "<f8"),  # The idle probability of the slot after the last closed one.
+        ("evidence", "<f4"),  # How many observations a learned belief rests on.
+        ("age", "<u4"),  # Slots for which θ has been learning.
+        ("collisions", "<i8"),
+    ]
+)
+DECISION = np.dtype(
+    [
+        ("belief", "<f8"),  # The idle probability before sensing.
+        ("collision_price", "<f8"),  # z; infinite where the channel must not get power.
+        ("power", "<f8"),
+        ("rate", "<f8"),
+        ("area", "<i2"),
+        ("technology", "i1"),
+        ("sensed", "i1"),
+        ("previous", "i1"),  # The true state in the slot before, if told.
+        ("leased", "?"),
+    ]
+)

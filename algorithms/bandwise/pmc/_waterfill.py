@@ -1,0 +1,136 @@
+"""Exact water-filling with weights and per-channel caps."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bandwise._errors import Invalid
+from bandwise._jit import Floats, kernel, kernel_simd
+from bandwise.pmc._tables import LN2
+
+FAINTEST = 1e-100
+"""A channel whose first unit of power is worth less than this gets none: 1/worth must be finite."""
+
+_EMPTY = np.empty(0)
+
+
+@kernel_simd
+def _depth(slope: Floats, floor: Floats, base: float, depth: float, budget: float) -> float:
+    """Lower the water from `depth` above `base` until it holds `budget`.
+
+    This is Newton's method on a convex piecewise-linear function, so it ends, exactly, once a
+    pass leaves the same channels under water. It needs no sort.
+    """
+    while True:
+        width, volume = 0.0, budget
+        for i in range(len(slope)):
+            rise = floor[i] - base
+            wet = rise < depth
+            width += slope[i] if wet else 0.0
+            volume += slope[i] * rise if wet else 0.0
+        lower = volume / width
+        if not lower < depth:
+            return depth
+        depth = lower
+
+
+@kernel_simd
+def _spread(slope: Floats, floor: Floats, base: float, depth: float, power: Floats) -> float:
+    total = 0.0
+    for i in range(len(slope)):
+        rise = floor[i] - base
+        share = slope[i] * (depth - rise) if rise < depth else 0.0
+        power[i] += share
+        total += share
+    return total
+
+
+@kernel
+def pour(slope: Floats, floor: Floats, cap: Floats, budget: float, power: Floats) -> float:
+    """Set `power[i] = clip(slope[i] * (level - floor[i]), 0, cap[i])` so as to spend `budget`.
+
+    Returns 1 / level, the price of power: 0 if the caps leave some unspent. An infinite floor
+    keeps a channel dry. `cap` may be empty, for none. `floor` is overwritten.
+    """
+    count = len(slope)
+    power[:] = 0.0
+    left, price, total = budget, 0.0, 0.0
+    while True:
+        base, lowest = np.inf, -1
+        for i in range(count):
+            if floor[i] < base:
+                base, lowest = floor[i], i
+        if lowest < 0:
+            break
+        # Depths count from the lowest floor: with faint gains, level - floor would cancel.
+        depth = _depth(slope, floor, base, left / slope[lowest], left)
+        spilled = False
+        for i in range(len(cap)):
+            # Capping a channel only raises the level, so it stays capped.
+            if slope[i] * (depth - (floor[i] - base)) > cap[i]:
+                power[i], floor[i], spilled = cap[i], np.inf, True
+                left = max(left - cap[i], 0.0)
+                total += cap[i]
+        if not spilled:
+            total += _spread(slope, floor, base, depth, power)
+            price = 1 / (base + depth)
+            break
+    # Leave room for rounding, so that the sum is within the budget in whatever order it is taken.
+    allowed = budget * (1 - (count + 1) * 2.0**-51)
+    if total > allowed:
+        shrink = allowed / total
+        for i in range(count):
+            power[i] *= shrink
+    return price
+
+
+@kernel
+def floor_of(slope: float, gain: float) -> float:
+    """The water level at which a channel starts to get power."""
+    return 1 / (slope * gain) if slope * gain > FAINTEST else np.inf
+
+
+@kernel
+def _checked(gains: Floats, weights: Floats, caps: Floats, budget: float, power: Floats) -> float:
+    count = len(gains)
+    work = np.empty((2, count))
+    slope, floor = work[0], work[1]
+    sound = True
+    for i in range(count):
+        weight = weights[i] if len(weights) else 1.0
+        sound &= (gains[i] >= 0) & (gains[i] <= 1e30) & (weight >= 0) & (weight <= 1e30)
+        slope[i] = weight * (1 / LN2)
+        floor[i] = floor_of(slope[i], gains[i])
+    for i in range(len(caps)):
+        sound &= caps[i] >= 0
+    return pour(slope, floor, caps, budget, power) if sound else np.nan
+
+
+def water_fill(
+    gains: ArrayLike,
+    budget: float,
+    weights: ArrayLike | None = None,
+    caps: ArrayLike | None = None,
+) -> tuple[Floats, float]:
+    """Maximise `Σ weights[i] * log2(1 + gains[i] * p[i])` with `Σ p ≤ budget`, `0 ≤ p ≤ caps`.
+
+    `gains`, `weights` and `caps` hold one number per channel; power is linear, in the unit of
+    `budget`. Returns the powers and the multiplier of the budget.
+    """
+    gain = np.ascontiguousarray(gains, np.float64)
+    weight = _EMPTY if weights is None else np.ascontiguousarray(weights, np.float64)
+    cap = _EMPTY if caps is None else np.ascontiguousarray(caps, np.float64)
+    if (
+        gain.ndim != 1
+        or (weights is not None and weight.shape != gain.shape)
+        or (caps is not None and cap.shape != gain.shape)
+    ):
+        raise Invalid("gains, weights and caps must each hold one number per channel")
+    if not 0 <= budget <= 1e30:
+        raise Invalid("must lie between 0 and 1e30", field="budget")
+    power = np.empty(len(gain))
+    price = _checked(gain, weight, cap, float(budget), power)
+    if math.isnan(price):
+        raise Invalid("gains and weights must lie between 0 and 1e30, and caps be at least 0")
+    return power, price
