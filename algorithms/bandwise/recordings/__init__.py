@@ -1,0 +1,16 @@
+"""Measurements as input: spectrum sweeps, and traces of channel quality."""
+
+from bandwise.recordings._frequency import parse_band, parse_frequency
+from bandwise.recordings._survey import Survey, SurveyedChannel, survey
+from bandwise.recordings._traces import Trace, cqi_to_gain, read_trace
+
+__all__ = [
+    "Survey",
+    "SurveyedChannel",
+    "Trace",
+    "cqi_to_gain",
+    "parse_band",
+    "parse_frequency",
+    "read_trace",
+    "survey",
+]
