@@ -1,0 +1,81 @@
+"""Primary users: the true state of each sensing channel, slot after slot."""
+
+import numpy as np
+
+from bandwise._cell import Channel, Transitions
+from bandwise._errors import Invalid
+from bandwise._jit import Flags, Floats, Ints, kernel
+from bandwise.recordings import Survey, parse_band, parse_frequency, survey
+from bandwise.simulation import _scenario as models
+
+
+class PrimaryUsers:
+    """Every model but a recording is a sequence of phases, each a Markov chain per channel."""
+
+    def __init__(
+        self, scenario: models.Scenario, random: np.random.Generator, recording: Survey | None
+    ) -> None:
+        model, channels = scenario.primary_users, scenario.cell.sensing_channels
+        self._random, self._recorded = random, None
+        if isinstance(model, models.Recorded):
+            self._recorded = (recording or _survey(model, len(channels))).idle
+            return
+        phases = model.phases if isinstance(model, models.Changing) else [model]
+        chains = [[_chain(phase, channel) for channel in channels] for phase in phases]
+        self._ends = np.cumsum([getattr(phase, "slots", 1) for phase in phases])
+        self._to_idle = np.array(
+            [[(c.busy_to_idle, c.idle_to_idle) for c in phase] for phase in chains]
+        ).reshape(len(phases), len(channels), 2)
+        self._state = random.random(len(channels)) < [chain.stationary for chain in chains[0]]
+
+    def draw(self, slots: Ints) -> tuple[Flags, Floats]:
+        """Whether each channel is idle, and the chance of that given all earlier slots."""
+        if self._recorded is not None:
+            idle = self._recorded[slots % len(self._recorded)]
+            return idle, idle.astype(np.float64)
+        phase = np.searchsorted(self._ends, slots % self._ends[-1], "right")
+        luck = self._random.random((len(slots), len(self._state)))
+        return _walk(self._to_idle, phase, luck, self._state)
+
+
+@kernel
+def _walk(to_idle: Floats, phase: Ints, luck: Floats, state: Flags) -> tuple[Flags, Floats]:
+    idle, chance = np.empty(luck.shape, np.bool_), np.empty(luck.shape)
+    for t in range(len(luck)):
+        for i in range(len(state)):
+            chance[t, i] = to_idle[phase[t], i, 1 if state[i] else 0]
+            state[i] = idle[t, i] = luck[t, i] < chance[t, i]
+    return idle, chance
+
+
+def _chain(model: object, channel: Channel) -> Transitions:
+    if isinstance(model, models.Markov):
+        return Transitions(idle_to_idle=model.idle_to_idle, busy_to_idle=model.busy_to_idle)
+    if isinstance(model, models.Bernoulli | models.Phase):
+        given = model.idle_probability
+        idle = given[channel.id] if isinstance(given, dict) else given
+    elif channel.transitions:
+        return channel.transitions
+    else:
+        idle = channel.idle_probability or 0.0
+    return Transitions(idle_to_idle=idle, busy_to_idle=idle)
+
+
+def _survey(model: models.Recorded, channels: int) -> Survey:
+    try:
+        result = survey(
+            model.path,
+            parse_frequency(str(model.channel_width)),
+            parse_band(model.band) if model.band else None,
+            floor_db=model.floor_db,
+            margin_db=model.margin_db,
+        )
+    except Invalid as error:
+        raise Invalid(error.detail, field="primary_users") from None
+    if len(result.channels) != channels:
+        raise Invalid(
+            f"the recording makes {len(result.channels)} channels and the cell senses {channels}; "
+            "set band and channel_width as they were for the survey",
+            field="primary_users",
+        )
+    return result

@@ -1,0 +1,54 @@
+"""A simulated base station that speaks in the ids and bodies of the HTTP interface."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bandwise.pmc._tables import NONE
+from bandwise.simulation._world import World
+
+
+class Station:
+    """Call `observe`, then `sense` or `sense_all`, then `transmit`, once for each slot."""
+
+    def __init__(self, world: World, block: int = 512) -> None:
+        self._world, self._layout, self._slots = world, world.layout, world.slots(block)
+        self._states = [list(states) for states in world.layout.market_at]
+
+    def observe(self) -> dict[str, Any]:
+        """Start the next slot, and return the fields of its `plan`."""
+        self._draw = draw = next(self._slots)
+        areas = self._layout.area_ids
+        market = zip(areas, self._states, draw.market.tolist(), strict=True)
+        return {
+            "market": {area: states[index] for area, states, index in market},
+            "gains": dict(zip(areas, draw.gains.tolist(), strict=True)),
+            "lease_price": float(draw.lease_prices[0]),
+        }
+
+    def sense(self, technologies: Mapping[str, str]) -> dict[str, bool]:
+        layout = self._layout
+        chosen = [NONE] * len(layout.channel_ids)
+        for channel, technology in technologies.items():
+            chosen[layout.channel_at[channel]] = layout.technology_at[technology]
+        found = self._world.sense(self._draw, np.array(chosen)).tolist()
+        return {channel: found[layout.channel_at[channel]] for channel in technologies}
+
+    def sense_all(self, technology: str) -> Any:
+        """The `sensing` of a `step`."""
+        idle = self.sense(dict.fromkeys(self._layout.sensing_at, technology))
+        return {"technology": technology, "idle": idle}
+
+    def transmit(
+        self, prices: Mapping[str, float], admit: Mapping[str, bool], powered: Iterable[str]
+    ) -> dict[str, Any]:
+        """Act on an answer, and return the fields of the slot's `outcome`."""
+        areas, idle, at = self._layout.area_ids, self._draw.idle.tolist(), self._layout.channel_at
+        arrivals = self._world.arrivals(
+            self._draw, np.array([prices[a] for a in areas]), np.array([admit[a] for a in areas])
+        )
+        return {
+            "arrivals": dict(zip(areas, arrivals.tolist(), strict=True)),
+            "collisions": [channel for channel in powered if not idle[at[channel]]],
+        }

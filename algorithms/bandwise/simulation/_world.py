@@ -1,0 +1,172 @@
+"""Everything outside the controller. No draw depends on a decision, so two policies with one
+seed meet the same gains, markets, prices, primary users, sensing errors and customers."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bandwise._errors import Invalid
+from bandwise._jit import Flags, Floats, Ints, Table, kernel
+from bandwise.pmc._layout import Layout
+from bandwise.pmc._pricing import demand
+from bandwise.recordings import Survey, Trace, read_trace
+from bandwise.simulation import _scenario as models
+from bandwise.simulation._primary import PrimaryUsers
+
+_MANY_USERS = 500.0
+"""Above this many users a slot, their packets are drawn from the normal approximation."""
+
+
+class Draw(NamedTuple):
+    """One slot's draws, or with a leading axis, many slots'."""
+
+    market: Ints
+    gains: Floats
+    lease_prices: Floats
+    idle: Flags
+    idle_chance: Floats
+    sensing_luck: Floats
+    arrival_luck: Floats
+
+
+class World:
+    def __init__(
+        self,
+        scenario: models.Scenario,
+        seed: int | tuple[int, ...],
+        recording: Survey | None = None,
+    ) -> None:
+        """`recording` saves reading the scenario's sweeps a second time."""
+        self.scenario, self.layout = scenario, Layout(scenario.cell)
+        self._random, primary = np.random.default_rng(seed).spawn(2)
+        self._primary = PrimaryUsers(scenario, primary, recording)
+        self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
+        self.traces = {
+            area: _read(model, area)
+            for area, model in scenario.fading.items()
+            if isinstance(model, models.GainTrace)
+        }
+        files = scenario.arrivals
+        poisson = isinstance(files, models.PoissonArrivals)
+        self._sizes = (files.min_packets, files.max_packets) if poisson else (0, 0)  # type: ignore[union-attr]
+
+    def slots(self, block: int = 512) -> Iterator[Draw]:
+        """Slot after slot, without end, drawn a block at a time."""
+        layout = self.layout
+        block = max(min(block, 2**18 // (len(layout.channel_ids) * len(layout.area_ids))), 1)
+        for first in itertools.count(0, block):
+            yield from map(Draw, *self.draw(np.arange(first, first + block)))
+
+    def draw(self, slots: Ints) -> Draw:
+        shape = (len(slots), len(self.layout.channel_ids))
+        idle, chance = np.ones(shape, np.bool_), np.ones(shape)
+        idle[:, self._sensing], chance[:, self._sensing] = self._primary.draw(slots)
+        return Draw(
+            np.stack([self._market(states, slots) for states in self.layout.market_at], axis=1),
+            np.stack([self._gains(area, slots) for area in self.layout.area_ids], axis=1),
+            np.repeat(self._lease_price(len(slots))[:, None], shape[1], axis=1),
+            idle,
+            chance,
+            self._random.random(shape),
+            self._random.random((len(slots), len(self.layout.area_ids), 2)),
+        )
+
+    def sense(self, draw: Draw, technology: Ints) -> Flags:
+        """Which channels read idle to their technology (-1 where not sensed)."""
+        return _sense(self.layout.technologies, technology, draw.idle, draw.sensing_luck)
+
+    def arrivals(self, draw: Draw, prices: Floats, admit: Flags) -> Floats:
+        layout = self.layout
+        curves = layout.first_curve[:-1] + draw.market
+        luck = draw.arrival_luck
+        return _arrivals(layout.curves, layout.points, curves, prices, admit, luck, *self._sizes)
+
+    def _market(self, states: dict[str, int], slots: Ints) -> Ints:
+        model = self.scenario.market
+        if len(states) == 1:
+            return np.zeros(len(slots), np.int64)
+        if isinstance(model, models.DailyMarket):
+            part = (slots % model.slots_per_day) * len(model.states) // model.slots_per_day
+            return np.array([states[state] for state in model.states], np.int64)[part]
+        weights = np.array([model.weights.get(s, 0.0) if model.weights else 1.0 for s in states])
+        return self._random.choice(len(states), len(slots), p=weights / weights.sum())
+
+    def _gains(self, area: str, slots: Ints) -> Floats:
+        model, shape = self.scenario.fading[area], (len(slots), len(self.layout.channel_ids))
+        if isinstance(model, models.Rayleigh):
+            return self._random.rayleigh(model.sigma, shape)
+        if isinstance(model, models.LogNormal):
+            decibels = self._random.normal(model.mean_db, model.sigma_db, shape)
+            return np.minimum(10 ** (decibels / 10), 1e30)
+        gains = self.traces[area].gains
+        starts = np.arange(shape[1]) * len(gains) // shape[1]
+        return gains[(slots[:, None] + starts) % len(gains)]
+
+    def _lease_price(self, count: int) -> Floats:
+        model = self.scenario.lease_price
+        if model is None:
+            return np.zeros(count)
+        if isinstance(model, models.PriceRange):
+            return self._random.uniform(model.low, model.high, count)
+        return self._random.choice(np.array(model.prices, np.float64), count)
+
+
+def _read(model: models.GainTrace, area: str) -> Trace:
+    try:
+        return read_trace(model.path, column=model.column, unit=model.unit)
+    except Invalid as error:
+        raise Invalid(error.detail, field=f"fading.{area}") from None
+
+
+@kernel
+def _sense(technologies: Table, technology: Ints, idle: Flags, luck: Floats) -> Flags:
+    found = np.zeros(len(idle), np.bool_)
+    for i in range(len(idle)):
+        if technology[i] >= 0:
+            errors = technologies[technology[i]]
+            found[i] = luck[i] < (1 - errors.false_alarm if idle[i] else errors.missed_detection)
+    return found
+
+
+@kernel
+def _packets(expected: float, luck: Floats, smallest: int, largest: int) -> float:
+    """A Poisson number of files, by inversion: a lower price brings the same users and more."""
+    mean_size, kinds = (smallest + largest) / 2, largest - smallest + 1
+    rate = expected / mean_size
+    if rate > _MANY_USERS:
+        normal = math.sqrt(-2 * math.log(1 - luck[0])) * math.cos(2 * math.pi * luck[1])
+        spread = math.sqrt(rate * (mean_size**2 + (kinds**2 - 1) / 12))
+        return max(expected + spread * normal, 0.0)
+    term = math.exp(-rate)
+    users, below, packets = 0, term, 0.0
+    stream = np.uint64(luck[1] * 2**53)
+    while luck[0] >= below and term > 0:
+        users += 1
+        term *= rate / users
+        below += term
+        stream = stream * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        packets += smallest + int((stream >> np.uint64(11)) * 2.0**-53 * kinds)
+    return packets
+
+
+@kernel
+def _arrivals(
+    curves: Table,
+    points: Floats,
+    curve: Ints,
+    prices: Floats,
+    admit: Flags,
+    luck: Floats,
+    smallest: int,
+    largest: int,
+) -> Floats:
+    packets = np.zeros(len(prices))
+    for j in range(len(prices)):
+        if admit[j]:
+            expected = demand(curves, points, curve[j], prices[j])
+            drawn = _packets(expected, luck[j], smallest, largest) if largest else expected
+            packets[j] = min(drawn, 1e15)
+    return packets
