@@ -1,0 +1,1 @@
+"""The Bandwise service and its commands. Programs use it through `bandwise_service.client`."""

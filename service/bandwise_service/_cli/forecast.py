@@ -1,0 +1,115 @@
+"""`bandwise simulate`, `bandwise tune` and `bandwise figures`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from bandwise import Invalid
+from bandwise_service._cli import output
+from bandwise_service._cli.output import Json, Plot, Seed, Slots, print_json, print_table
+
+if TYPE_CHECKING:
+    from bandwise.simulation import Run, Scenario
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A file, or paper, two-areas or near-far.")
+]
+Policy = Annotated[
+    Literal["pmc", "pmc-paper"] | None, typer.Option(help="In place of the cell's policy.")
+]
+Smoothing = Annotated[float | None, typer.Option(help="In place of the cell's backlog_smoothing.")]
+_NO_BOUND = "none: a recording has no probabilities to bound the profit with"
+
+
+def _scenario(source: str, **overrides: object) -> "Scenario":
+    from bandwise.simulation import load_scenario
+
+    return load_scenario(source).with_cell(**{k: v for k, v in overrides.items() if v is not None})
+
+
+def _report(scenario: "Scenario", run: "Run", seed: int, plot: Path | None, as_json: bool) -> None:
+    from bandwise.simulation import profit_bound
+
+    with output.progress_bar("Estimating the bound"):
+        bound = profit_bound(scenario, run.slots, seed)
+    if as_json:
+        mean, error = bound or (None, None)
+        fields = {"seed": seed, "profit_bound": mean, "profit_bound_ci95": error}
+        print_json(output.run_fields(run) | fields | ({} if bound else {"no_bound": _NO_BOUND}))
+    else:
+        rows, shown = output.run_rows(run), str(bound or _NO_BOUND)
+        if bound and bound.mean > 1e-9:
+            shown += f" (this run earned {run.profit_per_slot.mean / bound.mean:.1%} of it)"
+        print_table([*rows[:3], ("Profit bound", shown), *rows[3:]])
+    if plot:
+        from bandwise.simulation._plots import plot_run
+
+        plot_run(run, bound, plot)
+
+
+def simulate(
+    scenario: Source,
+    policy: Policy = None,
+    v: Annotated[float | None, typer.Option(help="In place of the cell's V.")] = None,
+    backlog_smoothing: Smoothing = None,
+    slots: Slots = 100_000,
+    seed: Seed = 0,
+    csv: Annotated[Path | None, typer.Option(help="Write one row a slot here.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Forecast profit, delay and collisions, beside the most that any policy could earn."""
+    from bandwise import simulation
+
+    chosen = _scenario(scenario, policy=policy, v=v, backlog_smoothing=backlog_smoothing)
+    with (
+        output.writing(csv) if csv else nullcontext() as rows,
+        output.progress_bar("Simulating") as progress,
+    ):
+        run = simulation.simulate(chosen, slots, seed, per_slot=rows, progress=progress)
+    _report(chosen, run, seed, plot, as_json)
+
+
+def tune(
+    scenario: Source,
+    max_delay: Annotated[float, typer.Option(metavar="SLOTS", help="The mean delay allowed.")],
+    policy: Policy = None,
+    backlog_smoothing: Smoothing = None,
+    slots: Annotated[
+        int | None,
+        typer.Option(min=1, help="Per run; by default 20,000, or more for a long delay."),
+    ] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Find the most profitable V within a mean delay."""
+    from bandwise import simulation
+
+    chosen = _scenario(scenario, policy=policy, backlog_smoothing=backlog_smoothing)
+    slots = slots or round(min(max(20_000, 100 * max_delay + 1), 200_000))
+    with output.progress_bar("Tuning") as progress:
+        run = simulation.tune(chosen, max_delay, slots, seed, progress=progress)
+    _report(chosen, run, seed, None, as_json)
+
+
+def figures(
+    out: Annotated[Path, typer.Option(help="The folder to draw into.")] = Path("figures"),
+    slots: Slots = 100_000,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Redraw Figures 5 to 8 of the PMC paper for both policies, with the numbers behind them."""
+    from bandwise.simulation._figures import draw_figures
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise Invalid(f"cannot make {out}: {error.strerror}", field="out") from None
+    with output.progress_bar("Simulating") as progress:
+        numbers = draw_figures(out, slots, seed, progress)
+    if as_json:
+        print_json(numbers)
+    else:
+        print(f"Drew figure-5.png to figure-8.png in {out}; --json prints their numbers.")

@@ -1,0 +1,140 @@
+"""`bandwise demo` and `bandwise replay`: a base station on the live service."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from bandwise import Invalid
+from bandwise_service._cli import output, recordings
+from bandwise_service._cli.output import Json, Seed, Slots, Token, note, print_json, print_table
+
+if TYPE_CHECKING:
+    from bandwise.simulation import Run
+    from bandwise.simulation._world import World
+    from bandwise_service.client import Client
+
+Url = Annotated[
+    str | None, typer.Option(help="A running service; by default a private one on loopback.")
+]
+_IDLE_SLOT_SECONDS = 0.02
+
+
+@contextmanager
+def service_at(url: str | None, *flags: str) -> Iterator[str]:
+    from bandwise_service._local import local_service
+
+    with ExitStack() as stack:
+        if url is None:
+            note("Starting the service; the first start compiles for about half a minute.")
+            url = stack.enter_context(local_service(*flags)).url
+            note(f"Console: {url}/")
+        yield url
+
+
+def _drive(client: "Client", name: str, world: "World", slots: int) -> "Run":
+    from bandwise_service._drive import drive
+
+    with output.progress_bar("Running slots") as progress:
+        return drive(client, name, world, slots, progress)
+
+
+def demo(
+    slots: Slots = 2000,
+    seed: Seed = 0,
+    keep_running: Annotated[
+        bool, typer.Option("--keep-running", help="Go on after the summary, until Ctrl-C.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Run the service and a simulated base station against it, over real HTTP."""
+    from bandwise.simulation import load_scenario
+    from bandwise.simulation._station import Station
+    from bandwise.simulation._world import World
+    from bandwise_service._drive import DEADLINE_SECONDS, play_slot
+    from bandwise_service.client import Client
+
+    scenario = load_scenario("paper")
+    with service_at(None) as url, Client(url) as client:
+        run = _drive(client, "demo", World(scenario, seed), slots)
+        if as_json:
+            print_json(output.run_fields(run))
+        else:
+            print_table(output.run_rows(run))
+        if keep_running:
+            print(end="", flush=True)
+            note(f"Still running: see {url}/ and stop with Ctrl-C.")
+            agent = client.agent("demo", deadline=DEADLINE_SECONDS)
+            station = Station(World(scenario, seed + 1))
+            with suppress(KeyboardInterrupt):
+                while True:
+                    play_slot(agent, station)
+                    time.sleep(_IDLE_SLOT_SECONDS)
+
+
+def replay(
+    sweeps: recordings.Sweeps,
+    channel_width: recordings.Width,
+    band: recordings.Band = None,
+    slots: Slots = 2000,
+    url: Url = None,
+    token: Token = None,
+    gains: Annotated[Path | None, typer.Option(help="A CQI or SNR trace.")] = None,
+    gains_column: Annotated[str | None, typer.Option(help="The trace's column.")] = None,
+    gains_unit: Annotated[Literal["cqi", "db"] | None, typer.Option(help="Its unit.")] = None,
+    floor_db: recordings.Floor = None,
+    margin_db: recordings.Margin = None,
+    collision_tolerance: recordings.Tolerance = 0.005,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Drive the service with a sweep recording as the primary users."""
+    from bandwise.simulation import Scenario
+    from bandwise.simulation._world import World
+    from bandwise_service._drive import remove
+    from bandwise_service.client import Client
+
+    if gains is None and (gains_column or gains_unit):
+        raise Invalid("--gains-column and --gains-unit describe the file given as --gains")
+    survey = recordings.read_survey(sweeps, channel_width, band, floor_db, margin_db)
+    cell = survey.cell(collision_tolerance)
+    area = cell.areas[0].id
+    fading: dict[str, Any] = {"model": "rayleigh", "sigma": 4.5}
+    if gains:
+        fading = {"model": "trace", "path": str(gains), "column": gains_column, "unit": gains_unit}
+    models = {
+        "fading": {area: fading},
+        "arrivals": {"model": "poisson", "max_packets": 10},
+        "primary_users": {
+            "model": "recording",
+            "path": str(sweeps),
+            "channel_width": channel_width,
+        },
+    }
+    world = World(Scenario.read({"cell": cell, **models}), seed, survey)
+    measured = [f"primary users: {recordings.describe(survey)}, one sweep a slot, looping"]
+    modelled = ["sensing errors", "demand and arrivals"]
+    if trace := world.traces.get(area):
+        column = f" of {trace.column}" if trace.column else ""
+        measured.append(
+            f"gains: {len(trace.gains):,} values{column} read as {trace.unit}, "
+            "each channel from its own starting point"
+        )
+    else:
+        modelled.append("gains (Rayleigh fading)")
+
+    name = f"replay-{secrets.token_hex(4)}"
+    with service_at(url) as address, Client(address, token) as client:
+        try:
+            run = _drive(client, name, world, slots)
+        finally:
+            remove(client, name)
+    if as_json:
+        print_json(output.run_fields(run) | {"measured": measured, "modelled": modelled})
+    else:
+        sources = [*(("Measured", part) for part in measured), ("Modelled", ", ".join(modelled))]
+        print_table(sources + output.run_rows(run))

@@ -1,0 +1,116 @@
+"""What commands share: their common options, progress bars, tables and files."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bandwise import Invalid
+
+if TYPE_CHECKING:
+    from bandwise.simulation import Run
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same draws.")]
+Slots = Annotated[int, typer.Option(min=1, max=10**12, help="How many slots to run.")]
+Plot = Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf file.")]
+Token = Annotated[
+    str | None,
+    typer.Option(envvar="BANDWISE_ADMIN_TOKEN", help="The admin token of the service at --url."),
+]
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_table(rows: Iterable[Iterable[object]], *headings: str) -> None:
+    """Plain aligned text, so that no id or file name is taken for markup."""
+    cells = [[str(cell) for cell in row] for row in ([headings] if headings else []) + list(rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. The bar shows only on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done: bar.update(task, completed=done, total=1)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[str]]:
+    """Write a file that takes the place of an existing one only once it is whole."""
+    in_place = path.exists() and not path.is_file()
+    partial = path if in_place else path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        if not in_place:
+            partial.replace(path)
+    except OSError as error:
+        raise Invalid(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if not in_place and partial.exists():
+            partial.unlink()
+
+
+def run_fields(run: "Run") -> dict[str, Any]:
+    fields: dict[str, Any] = {"policy": run.cell.policy, "v": run.cell.v, "slots": run.slots}
+    for name in ("profit_per_slot", "mean_backlog", "mean_delay_slots"):
+        fields[name], fields[f"{name}_ci95"] = getattr(run, name)
+    return fields | {
+        "worst_collision_ratio": run.worst_collision_ratio,
+        "collisions": run.collisions,
+        "channels_over_budget": run.over_budget,
+    }
+
+
+def run_rows(run: "Run") -> list[tuple[str, str]]:
+    over, channels = run.over_budget, len(run.collisions)
+    return [
+        ("Policy", f"{run.cell.policy}, V = {run.cell.v:g}"),
+        ("Slots", f"{run.slots:,}"),
+        ("Profit per slot", str(run.profit_per_slot)),
+        ("Mean backlog", f"{run.mean_backlog} packets"),
+        ("Mean delay", f"{run.mean_delay_slots} slots"),
+        ("Collisions", f"{sum(run.collisions.values()):,}"),
+        ("Worst channel", _worst_channel(run)),
+        (
+            "Collision budget",
+            f"EXCEEDED on {len(over)} of {channels} channels"
+            if over
+            else f"kept on all {channels} channels, in every window",
+        ),
+    ]
+
+
+def _worst_channel(run: "Run") -> str:
+    tolerated = {c.id: (c.collision_tolerance or 0) * run.slots for c in run.cell.sensing_channels}
+    if not any(run.collisions.values()):
+        return "no collisions"
+    name = max(tolerated, key=lambda c: run.collisions[c] / max(tolerated[c], 1e-9))
+    return (
+        f"{name}: {run.collisions[name]:,} collisions, {run.worst_collision_ratio:.2f} × tolerance "
+        f"(the budget allows {tolerated[name] + run.cell.collision_burst:,.0f})"
+    )

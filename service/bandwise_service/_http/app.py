@@ -1,0 +1,104 @@
+"""Puts one worker together."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Match, Route
+
+from bandwise_service import _metrics as metrics
+from bandwise_service._cell_format import CellFormat
+from bandwise_service._errors import NotFound
+from bandwise_service._http.access import Access
+from bandwise_service._http.cells import add_cell_routes
+from bandwise_service._http.gate import Gate
+from bandwise_service._http.openapi import Routes
+from bandwise_service._http.operation import add_operation_routes
+from bandwise_service._http.problems import problem
+from bandwise_service._http.resources import Resource
+from bandwise_service._http.slots import add_slot_routes, warm_up
+from bandwise_service._logs import log
+from bandwise_service._repository import Repository
+from bandwise_service._scrape import Scraper
+from bandwise_service._settings import Settings
+from bandwise_service._store.address import parse_address
+from bandwise_service._store.records import Records
+
+_SWITCH_SECONDS = 0.0002
+"""How long a thread that works on a large cell may keep the event loop waiting for the GIL."""
+
+
+def create_app() -> FastAPI:
+    """uvicorn's factory. `serve` has put the settings, with the store's URL, in the environment."""
+    settings = Settings()
+    assert settings.redis_url is not None
+    address = parse_address(settings.redis_url.get_secret_value())
+    records = Records(address, settings.store_timeout, settings.wait_replicas)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        _end_with_parent()
+        warm_up()
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        gc.freeze()  # Or each full collection would walk all of numba, for many slots' time.
+        log.info("worker ready")
+        yield
+        await records.close()
+
+    app = FastAPIOffline(
+        title="Bandwise",
+        version=version("bandwise"),
+        description="Prices, spectrum and power for a secondary operator, slot by slot.",
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        redirect_slashes=False,
+        lifespan=lifespan,
+        exception_handlers={404: _no_such_route, 405: _no_such_method},
+    )
+    cache_bytes = settings.cache_mb * 2**20
+    cells = Repository(records, CellFormat(), cache_bytes)
+    access, routes = Access(settings, cells), Routes(app)
+    add_slot_routes(routes, Resource(cells, access))  # First, as routes are tried in order.
+    add_cell_routes(routes, Resource(cells, access))
+    add_operation_routes(routes, records, Scraper(settings, cells))
+    app.add_middleware(Gate, access=access)
+    return app
+
+
+async def _no_such_route(request: Request, error: HTTPException) -> Response:
+    raise NotFound("there is no such route; /docs lists them")
+
+
+async def _no_such_method(request: Request, error: HTTPException) -> Response:
+    routes = [route for route in request.app.routes if isinstance(route, Route)]
+    near = [route for route in routes if route.matches(request.scope)[0] != Match.NONE]
+    allowed = (
+        ", ".join(sorted({method for route in near for method in route.methods or ()})) or "GET"
+    )
+    metrics.ERRORS.labels("method_not_allowed").inc()
+    response = problem("method_not_allowed", f"this route takes {allowed}")
+    response.headers["allow"] = allowed
+    return response
+
+
+def _end_with_parent() -> None:
+    """A worker whose supervisor was killed would otherwise keep the port for ever."""
+    if (parent := multiprocessing.parent_process()) is None:
+        return
+
+    def wait() -> None:
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=wait, name="parent", daemon=True).start()

@@ -1,0 +1,57 @@
+"""Errors as RFC 9457 problem documents."""
+
+from dataclasses import dataclass
+from http import HTTPStatus
+
+import msgspec
+from starlette.responses import Response
+
+from bandwise import BandwiseError, Conflict
+
+STATUS = {
+    "unauthorized": 401,
+    "forbidden": 403,
+    "not_found": 404,
+    "method_not_allowed": 405,
+    "conflict": 409,
+    "config_changed": 409,
+    "out_of_step": 409,
+    "stale_slot": 409,
+    "too_large": 413,
+    "not_json": 415,
+    "invalid": 422,
+    "internal": 500,
+    "store_unavailable": 503,
+}
+_HEADERS = {
+    401: {"www-authenticate": "Bearer"},
+    413: {"connection": "close"},  # The rest of the body is not going to be read.
+    503: {"retry-after": "1"},
+}
+
+
+@dataclass
+class Problem:
+    """`last_slot` comes with every 409: the highest slot, or event of a pool, so far."""
+
+    type: str
+    title: str
+    status: int
+    code: str
+    detail: str
+    field: str | None = None
+    last_slot: int | None = None
+
+
+def problem(code: str, detail: str, **more: object) -> Response:
+    status = STATUS[code]
+    head = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
+    body = msgspec.json.encode(head | {"code": code, "detail": detail} | more)
+    return Response(body, status, _HEADERS.get(status), "application/problem+json")
+
+
+def refusal(error: BandwiseError) -> Response:
+    more: dict[str, object] = {"field": error.field} if error.field else {}
+    if isinstance(error, Conflict):
+        more["last_slot"] = error.last
+    return problem(error.code, error.detail, **more)

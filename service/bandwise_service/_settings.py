@@ -1,0 +1,60 @@
+"""The service's settings. Each has a `BANDWISE_*` variable, and all but the token have a flag."""
+
+import ipaddress
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from bandwise._schema import explain
+
+PREFIX = "BANDWISE_"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True)
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=1, le=65535)] = 8000
+    workers: Annotated[int, Field(ge=1, le=256)] = 1
+    data_dir: Path = Path("bandwise-data")
+    redis_url: SecretStr | None = None
+    fsync: Literal["always", "everysec"] = "always"
+    wait_replicas: Annotated[int, Field(ge=0)] = 0
+    store_timeout: Annotated[float, Field(ge=0.01, le=600)] = 1.0
+    admin_token: SecretStr | None = None
+    no_auth: bool = False
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    cache_mb: Annotated[int, Field(ge=1)] = 512
+    metrics_cells: Annotated[int, Field(ge=0)] = 1000
+    metrics_channels: bool = False
+    solve_seconds: Annotated[float, Field(gt=0, le=86400)] = 120.0
+    solve_mb: Annotated[int, Field(ge=64)] = 4096
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @classmethod
+    def from_flags(cls, **flags: Any) -> "Settings":
+        """Flags that are None leave the variable, or the default, in force."""
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            raise explain(error) from None
+
+    def environment(self) -> dict[str, str]:
+        """These settings as variables, which is how workers receive them."""
+        return {
+            PREFIX + name.upper(): value.get_secret_value()
+            if isinstance(value, SecretStr)
+            else str(value)
+            for name, value in self
+            if value is not None
+        }
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

@@ -1,0 +1,1 @@
+"""Redis, as a place for versioned records: standalone, behind Sentinel, or a Cluster."""

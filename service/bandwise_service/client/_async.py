@@ -1,0 +1,118 @@
+"""The asyncio client. Each method is that of `Client` or `Agent`, awaited."""
+
+import ssl
+from collections.abc import Collection, Mapping
+from typing import Any, Self, TypeVar, Unpack
+
+import httpx
+
+from bandwise import Cell, CellReport, ClosedSlot
+from bandwise_service.client import _calls as calls
+from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._session import Observed, Sensed, Session
+from bandwise_service.client._wire import Exchange, Reply, Request, http_options, run_async
+
+T = TypeVar("T")
+
+
+class AsyncClient:
+    """See `Client`."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        token: str | None = None,
+        *,
+        timeout: float = 10.0,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self._http = httpx.AsyncClient(**http_options(url, token, tls), timeout=None)
+        self._timeout = timeout
+
+    def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "AsyncAgent":
+        return AsyncAgent(self, Session(cell, cautious), deadline)
+
+    async def put_cell(
+        self, name: str, cell: Cell | dict[str, Any], *, config_version: int | None = None
+    ) -> int:
+        return await self._run(calls.put_cell(name, cell, config_version))
+
+    async def get_cell(self, name: str) -> tuple[Cell, int]:
+        return await self._run(calls.get_cell(name))
+
+    async def cells(self) -> list[str]:
+        return await self._run(calls.names("cell"))
+
+    async def state(self, cell: str) -> CellReport:
+        return await self._run(calls.state(cell))
+
+    async def history(self, cell: str) -> list[ClosedSlot]:
+        return await self._run(calls.history(cell))
+
+    async def delete_cell(self, name: str) -> None:
+        await self._run(calls.delete("cell", name))
+
+    async def cell_token(self, name: str) -> str:
+        return await self._run(calls.issue_token("cell", name))
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def _run(self, exchange: Exchange[T], seconds: float | None = None) -> T:
+        return await run_async(exchange, self._send, self._timeout if seconds is None else seconds)
+
+    async def _send(self, request: Request) -> Reply:
+        response = await self._http.request(request.method, request.path, content=request.body)
+        return Reply(response.status_code, response.content)
+
+
+class AsyncAgent:
+    """See `Agent`. Use one from one task at a time."""
+
+    def __init__(self, client: AsyncClient, session: Session, deadline: float) -> None:
+        self._client, self._session, self.deadline = client, session, deadline
+
+    @property
+    def cell(self) -> Cell | None:
+        return self._session.cell
+
+    async def resume(self) -> Cell:
+        return await self._client._run(self._session.resume())
+
+    async def plan(self, slot: int | None = None, **observed: Unpack[Observed]) -> Plan:
+        return await self._client._run(self._session.plan(slot, observed), self.deadline)
+
+    async def allocation(self, idle: Mapping[str, bool]) -> Allocated:
+        return await self._client._run(self._session.allocation(idle), self.deadline)
+
+    async def step(
+        self,
+        slot: int | None = None,
+        *,
+        sensing: Sensed | None = None,
+        **observed: Unpack[Observed],
+    ) -> Step:
+        return await self._client._run(self._session.step(slot, sensing, observed), self.deadline)
+
+    def report(
+        self,
+        arrivals: Mapping[str, float],
+        collisions: Collection[str],
+        delivered: Mapping[str, float] | None = None,
+    ) -> None:
+        self._session.report(arrivals, collisions, delivered)
+
+    async def outcome(
+        self,
+        arrivals: Mapping[str, float],
+        collisions: Collection[str],
+        delivered: Mapping[str, float] | None = None,
+    ) -> Outcome:
+        outcome = self._session.report(arrivals, collisions, delivered)
+        return await self._client._run(self._session.outcome(outcome), self.deadline)

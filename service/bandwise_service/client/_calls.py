@@ -1,0 +1,63 @@
+"""The calls that keep nothing between them."""
+
+import re
+from typing import Any, Literal
+
+import msgspec
+
+from bandwise import Cell, CellReport, ClosedSlot, Invalid
+from bandwise._errors import quoted
+from bandwise._schema import ID_PATTERN
+from bandwise_service.client._wire import Exchange, ask
+
+Kind = Literal["cell", "pool"]
+
+
+class _History(msgspec.Struct):
+    slots: list[ClosedSlot]
+
+
+def path_of(kind: Kind, name: str) -> str:
+    if not re.fullmatch(ID_PATTERN, name):
+        raise Invalid(f"{quoted(name)} is not an id; it must match {ID_PATTERN}", field=kind)
+    return f"/v1/{kind}s/{name}"
+
+
+def put_cell(name: str, cell: Cell | dict[str, Any], config_version: int | None) -> Exchange[int]:
+    body = cell.model_dump(exclude_none=True) if isinstance(cell, Cell) else cell
+    if config_version is not None:
+        body = body | {"config_version": config_version}
+    answer = yield from ask("PUT", path_of("cell", name), dict[str, Any], body)
+    return int(answer["config_version"])
+
+
+def get_cell(name: str) -> Exchange[tuple[Cell, int]]:
+    answer = yield from ask("GET", path_of("cell", name), dict[str, Any])
+    # A newer service may know more fields than this client does.
+    cell = Cell.model_validate(answer, extra="ignore")
+    return cell, answer["config_version"]
+
+
+def state(name: str) -> Exchange[CellReport]:
+    return ask("GET", path_of("cell", name) + "/state", CellReport)
+
+
+def history(name: str) -> Exchange[list[ClosedSlot]]:
+    return (yield from ask("GET", path_of("cell", name) + "/history", _History)).slots
+
+
+def names(kind: Kind) -> Exchange[list[str]]:
+    found, cursor = [], ""
+    while cursor is not None:
+        page = yield from ask("GET", f"/v1/{kind}s?limit=10000&cursor={cursor}", dict[str, Any])
+        found += page[f"{kind}s"]
+        cursor = page["next_cursor"]
+    return found
+
+
+def delete(kind: Kind, name: str) -> Exchange[None]:
+    yield from ask("DELETE", path_of(kind, name), type(None))
+
+
+def issue_token(kind: Kind, name: str) -> Exchange[str]:
+    return (yield from ask("POST", path_of(kind, name) + "/token", dict[str, str]))["token"]

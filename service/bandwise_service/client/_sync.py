@@ -1,0 +1,139 @@
+"""The blocking client."""
+
+import ssl
+from collections.abc import Collection, Mapping
+from typing import Any, Self, TypeVar, Unpack
+
+import httpx
+
+from bandwise import Cell, CellReport, ClosedSlot
+from bandwise_service.client import _calls as calls
+from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._session import Observed, Sensed, Session
+from bandwise_service.client._wire import Exchange, Reply, Request, http_options, run
+
+T = TypeVar("T")
+
+
+class Client:
+    """A connection to the service. Calls are retried for up to `timeout` seconds, then raise
+    `Unavailable`; one that the service turns down raises `Refused`."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        token: str | None = None,
+        *,
+        timeout: float = 10.0,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self._http, self._timeout = httpx.Client(**http_options(url, token, tls)), timeout
+
+    def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "Agent":
+        """An agent whose every call ends within about `deadline` seconds.
+
+        A `cautious` one has the budgets counted as spent whenever it cannot account for its
+        past, as after a restart. Use it with a store that can lose acknowledged writes.
+        """
+        return Agent(self, Session(cell, cautious), deadline)
+
+    def put_cell(
+        self, name: str, cell: Cell | dict[str, Any], *, config_version: int | None = None
+    ) -> int:
+        """Create or reconfigure a cell, and return its new `config_version`."""
+        return self._run(calls.put_cell(name, cell, config_version))
+
+    def get_cell(self, name: str) -> tuple[Cell, int]:
+        """A cell's configuration and its version."""
+        return self._run(calls.get_cell(name))
+
+    def cells(self) -> list[str]:
+        return self._run(calls.names("cell"))
+
+    def state(self, cell: str) -> CellReport:
+        return self._run(calls.state(cell))
+
+    def history(self, cell: str) -> list[ClosedSlot]:
+        return self._run(calls.history(cell))
+
+    def delete_cell(self, name: str) -> None:
+        self._run(calls.delete("cell", name))
+
+    def cell_token(self, name: str) -> str:
+        """Make the cell a new token, which replaces its earlier one."""
+        return self._run(calls.issue_token("cell", name))
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self, exchange: Exchange[T], seconds: float | None = None) -> T:
+        return run(exchange, self._send, self._timeout if seconds is None else seconds)
+
+    def _send(self, request: Request, seconds: float) -> Reply:
+        method, path, body = request
+        response = self._http.request(method, path, content=body, timeout=seconds)
+        return Reply(response.status_code, response.content)
+
+
+class Agent:
+    """One base station's side of the slot rules; make it with `Client.agent`.
+
+    It keeps `previous`, `unused_since` and `config_version` for its caller. When no answer comes
+    in time it returns one marked `fallback`. A refusal that is the caller's to mend raises
+    `Refused`; after the code `config_changed`, `cell` holds the new configuration.
+    """
+
+    def __init__(self, client: Client, session: Session, deadline: float) -> None:
+        self._client, self._session, self.deadline = client, session, deadline
+
+    @property
+    def cell(self) -> Cell | None:
+        """The configuration that gains must be ordered by; None until it has been read."""
+        return self._session.cell
+
+    def resume(self) -> Cell:
+        """Read the configuration and the last slot now, rather than within the first slot."""
+        return self._client._run(self._session.resume())
+
+    def plan(self, slot: int | None = None, **observed: Unpack[Observed]) -> Plan:
+        """Open a slot: by default, the one after the last."""
+        return self._client._run(self._session.plan(slot, observed), self.deadline)
+
+    def allocation(self, idle: Mapping[str, bool]) -> Allocated:
+        """Get the powers for the planned slot."""
+        return self._client._run(self._session.allocation(idle), self.deadline)
+
+    def step(
+        self,
+        slot: int | None = None,
+        *,
+        sensing: Sensed | None = None,
+        **observed: Unpack[Observed],
+    ) -> Step:
+        """`plan` and `allocation` in one call."""
+        return self._client._run(self._session.step(slot, sensing, observed), self.deadline)
+
+    def report(
+        self,
+        arrivals: Mapping[str, float],
+        collisions: Collection[str],
+        delivered: Mapping[str, float] | None = None,
+    ) -> None:
+        """Note the slot's outcome, to go with the next slot's call. This makes no call."""
+        self._session.report(arrivals, collisions, delivered)
+
+    def outcome(
+        self,
+        arrivals: Mapping[str, float],
+        collisions: Collection[str],
+        delivered: Mapping[str, float] | None = None,
+    ) -> Outcome:
+        """As `report`, but also close the slot now."""
+        outcome = self._session.report(arrivals, collisions, delivered)
+        return self._client._run(self._session.outcome(outcome), self.deadline)
