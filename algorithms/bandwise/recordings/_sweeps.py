@@ -104,7 +104,7 @@ def _names_columns(row: Row) -> bool:
 def _ends_mid_number(row: Row, before: Row) -> bool:
     """The tools print a fixed number of decimals, so fewer mean that the last value was cut."""
     *others, last = (len(cell.partition(".")[2]) for cell in before.cells[6:] + row.cells[6:])
-    return len(set(others)) == 1 and last < others[0] and row.cells[-1][-1].isdigit()
+    return len(set(others)) == 1 and last < others[0] and row.cells[-1][-1] in "0123456789."
 
 
 def _hop(row: Row) -> Hop:
