@@ -55,18 +55,17 @@ def _parse(url: str) -> Address:
             "must start with redis://, redis+sentinel://, redis+cluster:// (rediss for TLS) "
             "or unix://"
         )
-    location, slash, tail = rest.partition("/")
-    location, mark, query = location.partition("?")
-    parts = urlsplit(f"//host{slash}{tail}{mark}{query}")
-    options = dict(parse_qsl(parts.query))
+    rest, _, query = rest.partition("?")
+    location, _, tail = rest.partition("/")
+    options = dict(parse_qsl(query))
     if not options.keys() <= _OPTIONS:
         raise _invalid(f"has an unknown option; the options are {', '.join(sorted(_OPTIONS))}")
     credentials, _, hosts = location.rpartition("@")
     username, _, password = map(unquote, credentials.partition(":"))
-    path = [unquote(part) for part in parts.path.split("/") if part]
+    path = [unquote(part) for part in tail.split("/") if part]
     service = ""
     if scheme == "unix":
-        endpoints, path = [(unquote(parts.path), 0)], []
+        endpoints, path = [(unquote(f"/{tail}"), 0)], []
     else:
         named = [urlsplit(f"//{host}") for host in hosts.split(",")]
         port = 26379 if kind == "sentinel" else 6379

@@ -1,0 +1,118 @@
+"""Drives cells through the real client under faults, then checks the history.
+
+    python -m tests.faults.harness --slots 25000 --faults 50
+
+runs every kind of store in turn. All traffic stays on loopback, and a run ends by itself.
+"""
+
+import argparse
+import asyncio
+import itertools
+import json
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from tests.faults.checker import Read, explain
+from tests.faults.nemesis import Deployment
+from tests.faults.proxy import Proxy
+from tests.faults.subjects import DEADLINE, CellSubject
+
+SETUPS = ("embedded", "standalone", "sentinel", "cluster", "sentinel-lossy", "cluster-lossy")
+MAX_SECONDS = 3600
+
+
+def run(folder, setup, *, slots, faults, cells=8, seed=0, planted=None):
+    """Go on until `slots` were acknowledged and `faults` processes were hit. Returns a summary."""
+    store, _, lossy = setup.partition("-")
+    with Deployment(folder, store, bool(lossy), planted) as deployment:
+        return {"setup": setup} | asyncio.run(_drive(deployment, slots, faults, cells, seed))
+
+
+async def _drive(deployment, slots, faults, cells, seed):
+    dice, direct = random.Random(seed), deployment.services[0].http
+    proxy = Proxy([service.url for service in deployment.services], dice, 3 * DEADLINE)
+    url, hits, give_up = await proxy.start(), Counter(), time.monotonic() + MAX_SECONDS
+    stations = [CellSubject(f"cell-{n}", url, (seed, n), deployment.lossy) for n in range(cells)]
+    subjects = stations
+    for subject in subjects:
+        await _patiently(direct.put, subject.path, json=subject.config)
+
+    def acknowledged():
+        return sum(station.acknowledged for station in stations)
+
+    async def reach(count):
+        while acknowledged() < count:
+            assert time.monotonic() < give_up, "the run is making no progress"
+            await asyncio.sleep(0.01)
+
+    async def play(subject):
+        while not finished.is_set():
+            await subject.advance()
+
+    finished, share = asyncio.Event(), slots // (faults + 1)
+    async with asyncio.TaskGroup() as group:
+        for subject in subjects:
+            group.create_task(play(subject))
+        for n, fault in zip(range(faults), itertools.cycle(deployment.faults()), strict=False):
+            await reach(max((n + 1) * share, acknowledged() + 20))
+            await asyncio.to_thread(fault, dice.choice(stations).name)
+            await asyncio.to_thread(deployment.heal)
+            hits[fault.__name__] += 1
+        await reach(max(slots, acknowledged() + share))
+        finished.set()
+    for subject in subjects:
+        await subject.client.close()
+    await proxy.stop()
+
+    violations, resyncs, lost = [f"a server error: {reply}" for reply in proxy.server_errors], 0, 0
+    for subject in subjects:
+        report = await _patiently(direct.get, f"{subject.path}/state")
+        violations += subject.violations(report)
+        if subject in stations:
+            resyncs += report["totals"]["resyncs"]
+            lost += subject.lost_slots(report)
+        if not deployment.lossy:
+            violations += filter(None, [explain(subject, [*subject.client.history, Read(report)])])
+    crashes = sum(station.crashes for station in stations)
+    return {
+        "slots": acknowledged(),
+        "process_faults": dict(hits),
+        "network_faults": dict(proxy.counts),
+        "agent_crashes": crashes,
+        "resyncs": resyncs,
+        "slots_missing_from_the_books": lost,
+        "worst_window_excess": round(max(station.worst_excess() for station in stations), 3),
+        "violations": violations,
+    }
+
+
+async def _patiently(call, *arguments, **options):
+    for _ in range(100):
+        if (answer := await asyncio.to_thread(call, *arguments, **options)).status_code != 503:
+            break
+        await asyncio.sleep(0.2)
+    return answer.raise_for_status().json()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("setups", nargs="*", default=SETUPS, help=", ".join(SETUPS))
+    parser.add_argument("--slots", type=int, default=25_000, help="for each setup")
+    parser.add_argument("--faults", type=int, default=48, help="for each setup")
+    parser.add_argument("--cells", type=int, default=16)
+    parser.add_argument("--seed", type=int, default=0)
+    options, failed = vars(parser.parse_args()), False
+    for setup in options.pop("setups"):
+        with tempfile.TemporaryDirectory() as folder:
+            summary = run(Path(folder), setup, **options)
+        print(json.dumps(summary), flush=True)
+        failed |= bool(summary["violations"])
+    sys.exit(failed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""The harness's agents. Each uses the real client, and keeps a record that outlives its crashes."""
+
+import asyncio
+from contextlib import suppress
+
+import numpy as np
+
+from bandwise import Cell, pmc
+from bandwise_service._http.slots import CALLS
+from bandwise_service.client import AsyncClient, Unavailable
+from bandwise_service.client._wire import ask
+from tests.faults.checker import Call, Read
+from tests.support.cells import areas, leasing, sensing, small, worst_window_excess
+
+DEADLINE = 0.4
+TOLERANCE, BURST = 0.02, 3
+RULES = {rule.__name__: (rule, body) for rule, body, _ in CALLS}
+
+
+class Recording(AsyncClient):
+    def __init__(self, url):
+        super().__init__(url, timeout=DEADLINE)
+        self.history, self._calls = [], {}
+        self.undecided = False
+
+    async def _send(self, request):
+        if request.method != "POST":
+            return await super()._send(request)
+        if request not in self._calls:
+            number, name = [*request.path.split("/")[5:], "event"][:2]
+            self._calls[request] = Call(int(number), name, request.body)
+            self.history.append(self._calls[request])
+        before, self.undecided = self.undecided, True
+        reply = await super()._send(request)
+        if reply.status == 200:
+            self._calls[request].answers.add(reply.body)
+            self.undecided = before
+        return reply
+
+    async def pin_down(self, path):
+        """Read the state after an acknowledged call, so that the checker's branches stay few."""
+        with suppress(Unavailable):
+            if self.undecided:
+                self.history.append(Read(await self.read(path)))
+                self.undecided = False
+
+    async def read(self, path):
+        return await self._run(ask("GET", path, dict))
+
+
+class CellSubject:
+    """Its primary users are far busier than configured, so the hard budget is what holds."""
+
+    def __init__(self, name, url, seed, cautious):
+        self.name, self.path, self.client = name, f"/v1/cells/{name}", Recording(url)
+        self.random, self.cautious = np.random.default_rng(seed), cautious
+        watched = [sensing(f"s{n}", TOLERANCE, idle_probability=0.999) for n in range(3)]
+        self.config = small(
+            channels=[*watched, leasing("l")], areas=areas("a", "b"), collision_burst=BURST
+        )
+        self.collided = {channel["id"]: [] for channel in watched}
+        self.acknowledged = self.crashes = self.number = 0
+        self.arrived = 0.0
+        self.agent = None
+
+    async def advance(self):
+        self.number += 1 + int(self.random.random() < 0.02)
+        self.agent = agent = self.agent or self.client.agent(
+            self.name, deadline=DEADLINE, cautious=self.cautious
+        )
+        seen = {"gains": {area: self.random.rayleigh(9, 4) for area in "ab"}, "lease_price": 1}
+        if self.random.random() < 0.6:
+            found = {"technology": "high", "idle": dict.fromkeys(self.collided, True)}
+            plan = powers = await agent.step(self.number, sensing=found, **seen)
+        else:
+            plan = await agent.plan(self.number, **seen)
+        if plan.fallback:
+            return
+        self.acknowledged += 1
+        await self.client.pin_down(f"{self.path}/state")
+        if not hasattr(plan, "allocations"):
+            powers = await agent.allocation(dict.fromkeys(plan.sense, True))
+        powered = [given.channel for given in powers.allocations if given.channel in self.collided]
+        collisions = [channel for channel in powered if self.random.random() < 0.7]
+        for channel in collisions:
+            self.collided[channel].append(self.number)
+        arrivals = {area: float(self.random.integers(0, 9)) for area in "ab" if plan.admit[area]}
+        self.arrived += sum(arrivals.values())
+        if self.random.random() < (0.002 if self.cautious else 0.01):
+            self.agent, self.crashes = None, self.crashes + 1
+        elif self.random.random() < 0.2:
+            await agent.outcome(arrivals, collisions)
+        else:
+            agent.report(arrivals, collisions)
+        await asyncio.sleep(0)
+
+    def worst_excess(self):
+        hits = [np.bincount(slots, minlength=1) for slots in self.collided.values()]
+        return max(worst_window_excess(each, TOLERANCE) for each in hits)
+
+    def lost_slots(self, report):
+        """At least this many acknowledged slots are not in the books; the last may be open."""
+        return max(self.acknowledged - 1 - report["totals"]["slots"], 0)
+
+    def violations(self, report):
+        """What must hold even where the store loses writes."""
+        if self.worst_excess() > BURST + 1e-9:
+            yield f"{self.name}: collision budget exceeded, by {self.worst_excess() - BURST:.2f}"
+        totals = report["totals"]
+        if totals["arrivals"] > self.arrived or totals["slots"] > self.number:
+            yield f"{self.name}: more was counted than happened"
+
+    def start(self):
+        return pmc.configure(None, Cell.read(self.config))
+
+    def apply(self, state, call):
+        rule, body = RULES[call.name]
+        return rule(state, call.number, body.read(call.body))
+
+    def key(self, state):
+        """All that later answers depend on."""
+        opened = state.open and state.open.decision.channels.tobytes()
+        queues = (array.tobytes() for array in state.queues)
+        return (*queues, state.totals, state.last_slot, state.last_reported, opened)
