@@ -7,6 +7,7 @@ The mathematics is in `bandwise.pmc`, `bandwise.simulation`, `bandwise.recording
 
 from bandwise._cell import Cell
 from bandwise._errors import BandwiseError, Conflict, Invalid
+from bandwise._events import EventAnswer, PoolReport, PoolTotals
 from bandwise._messages import (
     Allocation,
     AllocationAnswer,
@@ -29,11 +30,14 @@ __all__ = [
     "CellReport",
     "ClosedSlot",
     "Conflict",
+    "EventAnswer",
     "Invalid",
     "OutcomeAnswer",
     "OutcomeRequest",
     "PlanAnswer",
     "PlanRequest",
+    "PoolReport",
+    "PoolTotals",
     "StepAnswer",
     "StepRequest",
 ]

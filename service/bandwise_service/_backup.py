@@ -15,11 +15,12 @@ from bandwise._files import open_text
 from bandwise._schema import ID_PATTERN
 from bandwise_service._cell_format import CellFormat
 from bandwise_service._errors import Failure, Unreadable
-from bandwise_service._repository import Format, decode
+from bandwise_service._pool_format import PoolFormat
+from bandwise_service._repository import Format, decode_whole
 from bandwise_service._store.records import ABSENT, Fields, Records, key_of
 
 BACKUP_VERSION = 1
-FORMATS: dict[str, Format[Any]] = {layout.kind: layout for layout in (CellFormat(),)}
+FORMATS: dict[str, Format[Any]] = {layout.kind: layout for layout in (CellFormat(), PoolFormat())}
 
 
 async def export_records(records: Records, path: Path) -> dict[str, int]:
@@ -120,8 +121,7 @@ def _record(entry: Any) -> tuple[str, str, Fields]:
     if not re.fullmatch(ID_PATTERN, name):
         raise ValueError(name)
     fields = {k.encode(): base64.b64decode(v, validate=True) for k, v in entry["fields"].items()}
-    live = [b"format", *fields.get(b"live", b"").split()]
-    decode(FORMATS[kind], name, {field: fields[field] for field in live})
+    decode_whole(FORMATS[kind], name, fields)
     return kind, name, fields
 
 

@@ -35,6 +35,10 @@ async def compute(large: bool, function: Callable[..., R], *arguments: Any) -> R
     return await asyncio.get_running_loop().run_in_executor(_large_work, function, *arguments)
 
 
+class NeedsWholeRecord(Exception):
+    """Raised by a `Format` for which the live fields are not enough."""
+
+
 class Format(Protocol[S]):
     """How one kind of state is laid out in a record."""
 
@@ -67,9 +71,23 @@ def decode(layout: Format[S], name: str, fields: Fields) -> S:
         if written <= layout.version:
             return layout.decode(fields)
         cause = f"is in format {written}, and this release reads up to {layout.version}; upgrade"
+    except NeedsWholeRecord:
+        raise
     except Exception as error:  # Damage can surface as any error at all.
         cause = f"is damaged ({type(error).__name__}); restore it from a backup"
     raise Unreadable(f"the stored {layout.kind} {name} {cause}")
+
+
+def decode_whole(layout: Format[S], name: str, fields: Fields) -> S:
+    """`decode`, given every field of the record."""
+    live = {b"format", *fields.get(b"live", b"").split()}
+    try:
+        return decode(layout, name, {field: fields[field] for field in live & fields.keys()})
+    except NeedsWholeRecord:
+        try:
+            return decode(layout, name, fields)
+        except NeedsWholeRecord:
+            raise Unreadable(f"the stored {layout.kind} {name} is incomplete") from None
 
 
 class Repository(Generic[S]):
@@ -181,7 +199,12 @@ class Repository(Generic[S]):
         if not fields:
             return self._remember(name, ABSENT, b"", None)
         large = sum(map(len, fields.values())) > LARGE_BYTES
-        state = await compute(large, decode, self._layout, name, fields)
+        try:
+            state = await compute(large, decode, self._layout, name, fields)
+        except NeedsWholeRecord:
+            if not (fields := await self.records.whole(key_of(self.kind, name))):
+                return self._remember(name, ABSENT, b"", None)
+            state = await compute(True, decode_whole, self._layout, name, fields)
         return self._remember(name, fields[b"version"], fields.get(b"token", b""), state)
 
     def _remember(self, name: str, version: bytes, token: bytes, state: S | None) -> _Entry[S]:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from bandwise.admission import PoolState
 from bandwise.pmc import CellState
 from bandwise_service import _metrics as metrics
 from bandwise_service._errors import NotFound, StoreUnavailable, Unreadable
@@ -21,7 +22,8 @@ from bandwise_service._settings import Settings
 
 S = TypeVar("S")
 
-SCRAPE_SECONDS = 8.0
+SCRAPE_SECONDS = 6.0
+"""For cells, and again for pools."""
 _READERS = 4
 _HELP = {
     "store_up": "Whether the store answered this scrape.",
@@ -41,6 +43,10 @@ _HELP = {
     "cell_price": "The mean of the areas' prices in the last closed slot.",
     "cell_power": "Power given out in the last closed slot, in the unit of max_power.",
     "cell_channels": "Channels sensed, leased or powered in the last closed slot.",
+    "pool_users": "Users in service.",
+    "pool_events_total": "Events decided.",
+    "pool_decisions_total": "Users admitted, refused or evicted.",
+    "pool_reimbursement_total": "Money owed to evicted users.",
     "channel_collisions_total": "Collisions on one channel.",
     "channel_collision_budget_ratio": "One channel's collision queue over collision_burst.",
 }
@@ -67,14 +73,17 @@ class _Snapshot:
 
 
 class Scraper:
-    def __init__(self, settings: Settings, cells: Repository[CellState]) -> None:
+    def __init__(
+        self, settings: Settings, cells: Repository[CellState], pools: Repository[PoolState]
+    ) -> None:
         self._limit, self._by_channel = settings.metrics_cells, settings.metrics_channels
-        self._cells = cells
+        self._cells, self._pools = cells, pools
 
     async def scrape(self) -> bytes:
         try:
             await self._cells.records.ping()
             samples = [Sample("store_up", 1), *await self._read(self._cells, self._of_cell)]
+            samples += await self._read(self._pools, _of_pool)
         except StoreUnavailable:
             samples = [Sample("store_up", 0)]
         return await compute(True, _render, samples)
@@ -135,6 +144,15 @@ class Scraper:
             labels = {"channel": channel}
             yield Sample("channel_collisions_total", totals.collisions[channel], labels)
             yield Sample("channel_collision_budget_ratio", queue / burst, labels)
+
+
+def _of_pool(state: PoolState) -> Iterator[Sample]:
+    totals = state.totals
+    yield Sample("pool_users", len(state.users))
+    yield Sample("pool_events_total", totals.events)
+    yield Sample("pool_reimbursement_total", totals.reimbursement)
+    for decision in ("admitted", "refused", "evicted"):
+        yield Sample("pool_decisions_total", getattr(totals, decision), {"decision": decision})
 
 
 def _render(samples: list[Sample]) -> bytes:

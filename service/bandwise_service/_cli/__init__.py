@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bandwise import BandwiseError, Invalid
-from bandwise_service._cli import data, forecast, live, load, recordings, serve
+from bandwise_service._cli import data, forecast, live, load, recordings, serve, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -18,6 +18,7 @@ for _command in (
     forecast.simulate,
     forecast.tune,
     forecast.figures,
+    solve.solve,
     load.load,
     data.export,
 ):

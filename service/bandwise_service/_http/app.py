@@ -22,16 +22,20 @@ from bandwise_service._cell_format import CellFormat
 from bandwise_service._errors import NotFound
 from bandwise_service._http.access import Access
 from bandwise_service._http.cells import add_cell_routes
+from bandwise_service._http.console import add_console
 from bandwise_service._http.gate import Gate
 from bandwise_service._http.openapi import Routes
 from bandwise_service._http.operation import add_operation_routes
+from bandwise_service._http.pools import add_pool_routes
 from bandwise_service._http.problems import problem
 from bandwise_service._http.resources import Resource
 from bandwise_service._http.slots import add_slot_routes, warm_up
 from bandwise_service._logs import log
+from bandwise_service._pool_format import PoolFormat
 from bandwise_service._repository import Repository
 from bandwise_service._scrape import Scraper
 from bandwise_service._settings import Settings
+from bandwise_service._solver import Solver
 from bandwise_service._store.address import parse_address
 from bandwise_service._store.records import Records
 
@@ -45,6 +49,7 @@ def create_app() -> FastAPI:
     assert settings.redis_url is not None
     address = parse_address(settings.redis_url.get_secret_value())
     records = Records(address, settings.store_timeout, settings.wait_replicas)
+    solver = Solver(settings.solve_seconds, settings.solve_mb)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -54,6 +59,7 @@ def create_app() -> FastAPI:
         gc.freeze()  # Or each full collection would walk all of numba, for many slots' time.
         log.info("worker ready")
         yield
+        solver.close()
         await records.close()
 
     app = FastAPIOffline(
@@ -68,10 +74,13 @@ def create_app() -> FastAPI:
     )
     cache_bytes = settings.cache_mb * 2**20
     cells = Repository(records, CellFormat(), cache_bytes)
-    access, routes = Access(settings, cells), Routes(app)
+    pools = Repository(records, PoolFormat(), cache_bytes)
+    access, routes = Access(settings, cells, pools), Routes(app)
     add_slot_routes(routes, Resource(cells, access))  # First, as routes are tried in order.
+    add_pool_routes(routes, Resource(pools, access), solver)
     add_cell_routes(routes, Resource(cells, access))
-    add_operation_routes(routes, records, Scraper(settings, cells))
+    add_operation_routes(routes, records, Scraper(settings, cells, pools))
+    add_console(app)
     app.add_middleware(Gate, access=access)
     return app
 

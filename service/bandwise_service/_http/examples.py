@@ -25,3 +25,13 @@ SLOT_CALLS: dict[str, dict[str, Any]] = {
     "allocation": {"idle": {"tv21": True}},
     "outcome": {"arrivals": {"town": 12}, "collisions": []},
 }
+POOL = {
+    "model": "preemptive",
+    "channels": 8,
+    "primary": {"arrival_rate": 4, "service_rate": 1},
+    "secondary": {"arrival_rate": 6, "service_rate": 1},
+    "reward": 1,
+    "reimbursement": 3,
+    "discount_rate": 0.1,
+}
+EVENT = {"type": "arrival", "user": "u1", "priority": "secondary"}

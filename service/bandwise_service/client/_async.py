@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
 import httpx
+from pydantic import BaseModel
 
-from bandwise import Cell, CellReport, ClosedSlot
+from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._session import Observed, Sensed, Session
@@ -54,6 +55,28 @@ class AsyncClient:
 
     async def cell_token(self, name: str) -> str:
         return await self._run(calls.issue_token("cell", name))
+
+    async def put_pool(
+        self, name: str, model: Mapping[str, Any] | BaseModel, *, timeout: float = 150.0
+    ) -> dict[str, Any]:
+        return await self._run(calls.put_pool(name, model), timeout)
+
+    async def pools(self) -> list[str]:
+        return await self._run(calls.names("pool"))
+
+    async def pool_state(self, pool: str) -> PoolReport:
+        return await self._run(calls.pool_state(pool))
+
+    async def event(
+        self, pool: str, number: int, event: Mapping[str, Any] | BaseModel
+    ) -> EventAnswer:
+        return await self._run(calls.event(pool, number, event))
+
+    async def delete_pool(self, name: str) -> None:
+        await self._run(calls.delete("pool", name))
+
+    async def pool_token(self, name: str) -> str:
+        return await self._run(calls.issue_token("pool", name))
 
     async def close(self) -> None:
         await self._http.aclose()

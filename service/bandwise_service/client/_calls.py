@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from bandwise import Cell, CellReport, ClosedSlot, Invalid
+from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, Invalid, PoolReport
 from bandwise._errors import quoted
 from bandwise._schema import ID_PATTERN
 from bandwise_service.client._wire import Exchange, ask
@@ -61,3 +61,15 @@ def delete(kind: Kind, name: str) -> Exchange[None]:
 
 def issue_token(kind: Kind, name: str) -> Exchange[str]:
     return (yield from ask("POST", path_of(kind, name) + "/token", dict[str, str]))["token"]
+
+
+def put_pool(name: str, model: object) -> Exchange[dict[str, Any]]:
+    return ask("PUT", path_of("pool", name), dict[str, Any], model)
+
+
+def pool_state(name: str) -> Exchange[PoolReport]:
+    return ask("GET", path_of("pool", name) + "/state", PoolReport)
+
+
+def event(name: str, number: int, body: object) -> Exchange[EventAnswer]:
+    return ask("POST", f"{path_of('pool', name)}/events/{number:d}", EventAnswer, body)

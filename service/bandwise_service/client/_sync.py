@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
 import httpx
+from pydantic import BaseModel
 
-from bandwise import Cell, CellReport, ClosedSlot
+from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._session import Observed, Sensed, Session
@@ -62,6 +63,28 @@ class Client:
     def cell_token(self, name: str) -> str:
         """Make the cell a new token, which replaces its earlier one."""
         return self._run(calls.issue_token("cell", name))
+
+    def put_pool(
+        self, name: str, model: Mapping[str, Any] | BaseModel, *, timeout: float = 150.0
+    ) -> dict[str, Any]:
+        """Have a model solved and served. Returns its fields and its result."""
+        return self._run(calls.put_pool(name, model), timeout)
+
+    def pools(self) -> list[str]:
+        return self._run(calls.names("pool"))
+
+    def pool_state(self, pool: str) -> PoolReport:
+        return self._run(calls.pool_state(pool))
+
+    def event(self, pool: str, number: int, event: Mapping[str, Any] | BaseModel) -> EventAnswer:
+        """After `Unavailable`, send the same number and event again before any other."""
+        return self._run(calls.event(pool, number, event))
+
+    def delete_pool(self, name: str) -> None:
+        self._run(calls.delete("pool", name))
+
+    def pool_token(self, name: str) -> str:
+        return self._run(calls.issue_token("pool", name))
 
     def close(self) -> None:
         self._http.close()

@@ -53,7 +53,7 @@ Exchange = Generator[Request, Reply, T]
 
 def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
-        return value.model_dump(exclude_none=True)
+        return value.model_dump(exclude_none=True, by_alias=True)
     if hasattr(value, "tolist"):  # NumPy's arrays and scalars.
         return value.tolist()
     if hasattr(value, "keys"):

@@ -1,0 +1,106 @@
+"""The states (x primaries, y secondaries), and exact policy iteration over them."""
+
+import numpy as np
+
+from bandwise._jit import Flags, Floats, Table, kernel
+from bandwise.admission._base import Progress, require_size
+from bandwise.admission._markov import TIE, Chain, Move, Values, iterate_policies, switch
+from bandwise.admission._preemptive.model import PreemptiveModel
+
+MAX_STATES = 1_200_000
+STATE = np.dtype(
+    [
+        # The state after each kind of event; itself where the event cannot happen.
+        ("primary_in", "i4"),
+        ("secondary_in", "i4"),
+        ("primary_out", "i4"),
+        ("secondary_out", "i4"),
+        ("primary_leaving", "f8"),
+        ("secondary_leaving", "f8"),
+        ("refund", "f8"),  # Paid if a primary arrives now.
+    ]
+)
+_SWEEPS = 10
+
+
+class Grid:
+    """States go row by row: `starts[y] + x`."""
+
+    def __init__(self, model: PreemptiveModel) -> None:
+        room, b1, b2 = model.channels, model.primary.bandwidth, model.secondary.bandwidth
+        mend = "use fewer channels, or count them in larger blocks"
+        require_size((room // b1 + 1) * (room // b2 + 1) / 2, MAX_STATES, "states", mend)
+        self.model, self.payment = model, b2 * model.reward
+        self.widths = (room - b2 * np.arange(room // b2 + 1)) // b1 + 1
+        self.starts = starts = np.concatenate([[0], np.cumsum(self.widths)])
+        self.size = int(starts[-1])
+        self.states = here = np.arange(self.size)
+        self.y = y = np.repeat(np.arange(len(self.widths)), self.widths)
+        self.x = x = here - starts[y]
+        self.load = b1 * x + b2 * y
+        self.fits, enters = self.load + b2 <= room, b1 * (x + 1) <= room
+        evicted = np.maximum(-((room - self.load - b1) // b2), 0) * enters
+        self.table = table = np.empty(self.size, STATE)
+        table["primary_in"] = starts[y - evicted] + x + enters
+        table["secondary_in"] = starts[y + self.fits] + x
+        table["primary_out"], table["secondary_out"] = here - (x > 0), starts[y - (y > 0)] + x
+        table["primary_leaving"] = x * model.primary.service_rate
+        table["secondary_leaving"] = y * model.secondary.service_rate
+        table["refund"] = evicted * (b2 * model.reimbursement)
+        self.rates = (model.primary.arrival_rate, model.secondary.arrival_rate, model.discount_rate)
+
+    def evaluate(self, admit: Flags) -> Values:
+        table, here, (primary, secondary, discount) = self.table, self.states, self.rates
+        moves: list[Move] = [
+            (here, table["primary_in"], primary),
+            (here, table["secondary_in"], secondary * admit),
+            (here, table["primary_out"], table["primary_leaving"]),
+            (here, table["secondary_out"], table["secondary_leaving"]),
+        ]
+        rewards = secondary * self.payment * admit - primary * table["refund"]
+        return Chain(self.size, moves, discount).values(rewards)
+
+    def advantage(self, values: Floats) -> Floats:
+        return np.where(
+            self.fits, self.payment + values[self.table["secondary_in"]] - values, -np.inf
+        )
+
+    def optimise(self, progress: Progress) -> tuple[Flags, Values]:
+        """Each round costs a factorisation, so cheap sweeps first find a policy that is close."""
+        stakes = self.payment + self.model.secondary.bandwidth * self.model.reimbursement
+        admit = self.fits
+        if self.model.reward < self.model.reimbursement:
+            progress(f"sweeping {self.size:,} states")
+            admit = _sweep(self.table, self.payment, self.rates, _SWEEPS * int(self.size**0.5))
+
+        def improve(admit: Flags, values: Values) -> Flags | None:
+            progress(f"policy iteration: value {values.gain / self.model.discount_rate:.6g}")
+            return switch(admit, self.advantage(values.relative), TIE * stakes)
+
+        return iterate_policies(admit, self.evaluate, improve)
+
+
+@kernel
+def _sweep(table: Table, payment: float, rates: tuple[float, float, float], most: int) -> Flags:
+    """Gauss-Seidel value iteration, to and fro, until the policy has long stood still."""
+    primary, secondary, discount = rates
+    values, admit = np.zeros(len(table)), np.zeros(len(table), np.bool_)
+    changed_at = 0
+    for sweep in range(most):
+        for n in range(len(table)):
+            s = n if sweep % 2 else len(table) - 1 - n
+            state = table[s]
+            rate = discount + primary + state.primary_leaving + state.secondary_leaving
+            inflow = primary * (values[state.primary_in] - state.refund)
+            inflow += state.primary_leaving * values[state.primary_out]
+            inflow += state.secondary_leaving * values[state.secondary_out]
+            offer = payment + values[state.secondary_in]
+            takes = state.secondary_in != s and offer * rate > inflow
+            values[s] = (
+                (inflow + secondary * offer) / (rate + secondary) if takes else inflow / rate
+            )
+            if takes != admit[s]:
+                admit[s], changed_at = takes, sweep
+        if sweep > 1.3 * changed_at + 10:
+            break
+    return admit

@@ -1,0 +1,154 @@
+"""`bandwise solve`."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bandwise import Invalid
+from bandwise._errors import quoted
+from bandwise._files import read_text
+from bandwise_service._cli.output import Json, Plot, print_json, print_table
+
+if TYPE_CHECKING:
+    from bandwise.admission._solution import Model
+
+# For each model: what the served policy earns, what its baseline does, and the baseline's name.
+_GAINS = {
+    "hotspot": (("profit_rate",), "complete_sharing_profit_rate", "complete sharing"),
+    "elastic": (("unrestricted_profit_rate",), "lockout_profit_rate", "lockout"),
+    "realtime": (("optimal_revenue", "rollout_revenue"), "greedy_revenue", "greedy"),
+    "preemptive": (("value",), "always_admit_value", "always admitting"),
+}
+
+
+def solve(
+    model: Annotated[Path, typer.Argument(help="A hotspot, elastic, realtime or preemptive file.")],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="hotspot: policy-iteration, lp. realtime: auto, exact, simulation. "
+            "preemptive: policy-iteration, MPI, newMPI, linMPI."
+        ),
+    ] = None,
+    best_channels: Annotated[
+        str | None,
+        typer.Option(metavar="D1,D2", help="hotspot: the best M at the lease cost D1 * M^D2."),
+    ] = None,
+    max_channels: Annotated[int, typer.Option(min=1, help="The largest M to try.")] = 8,
+    best_prices: Annotated[
+        str | None,
+        typer.Option(metavar="DECAY", help="hotspot: the best prices; one decay, or one a class."),
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Find an admission policy, and its gain over the baseline."""
+    from bandwise import admission
+    from bandwise.admission import _plots as plots
+
+    text, found = read_text(model), dict[str, Any]()
+    try:
+        chosen = admission.read_model(text)
+    except Invalid as error:
+        raise Invalid(f"{model}: {error.detail}") from None
+    with _status() as progress:
+        if best_channels or best_prices:
+            if best_channels and best_prices:
+                raise Invalid("search for --best-channels or --best-prices, one at a time")
+            chosen, found = _search(
+                chosen, best_channels, max_channels, best_prices, plot, progress
+            )
+        solution = admission.solve(chosen, method, progress=progress)
+        if plot and not found:
+            plots.plot_solution(solution, plot)
+    fields = {"model": chosen.model, **dataclasses.asdict(solution.result), **found}
+    if as_json:
+        return print_json(fields)
+    rows = [(name, _show(value)) for name, value in fields.items()]
+    return print_table([*rows, ("policy", _policy(fields)), ("gain", _gain(fields))])
+
+
+def _search(
+    model: "Model",
+    cost: str | None,
+    most: int,
+    prices: str | None,
+    plot: Path | None,
+    progress: Callable[[str], None],
+) -> tuple["Model", dict[str, Any]]:
+    from bandwise import admission
+    from bandwise.admission import _plots as plots
+
+    if not isinstance(model, admission.HotspotModel):
+        raise Invalid("--best-channels and --best-prices are for hotspot models")
+    if cost:
+        scale, exponent = _numbers(cost, "--best-channels", 2)
+        trials = admission.search_channels(model, scale, exponent, most, progress)
+        best, _ = admission.best_trial(trials)
+        if plot:
+            plots.plot_channels(trials, plot)
+        profits = [result.profit_rate for _, result in trials]
+        return best, {"best_channels": best.channels, "profit_by_channels": profits}
+    decay = _numbers(prices or "", "--best-prices", len(model.classes), repeat=True)
+    trials = admission.search_prices(model, decay, progress)
+    best, _ = admission.best_trial(trials)
+    if plot:
+        plots.plot_prices(trials, decay, plot)
+    return best, {"best_prices": [users.price for users in best.classes]}
+
+
+def _numbers(text: str, flag: str, count: int, repeat: bool = False) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    numbers *= count if repeat and len(numbers) == 1 else 1
+    if len(numbers) != count:
+        raise Invalid(f"needs {count} numbers with commas between, not {quoted(text)}", field=flag)
+    return numbers
+
+
+@contextmanager
+def _status() -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+
+    with Console(stderr=True).status("solving") as status:
+        yield status.update
+
+
+def _show(value: object) -> str:
+    if isinstance(value, list):
+        shown = [_show(item) for item in value]
+        return ", ".join(shown if len(shown) <= 16 else [*shown[:12], "... (--json has all)"])
+    if isinstance(value, tuple):
+        return f"({_show(list(value))})"
+    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _policy(fields: dict[str, Any]) -> str:
+    match fields:
+        case {"admit_ranges": ranges}:
+            loads = " or ".join(f"{first} to {last}" for first, last in ranges)
+            return (
+                f"admit a secondary when it finds {loads} flows" if ranges else "admit no secondary"
+            )
+        case {"admit_up_to": _}:
+            return "with y secondaries in service, admit another up to admit_up_to[y] primaries"
+        case {"served_policy": served}:
+            return f"the {served} rule: admit and serve by available channels and users' delays"
+        case {"feasible": True}:
+            return "admit and evict by a table of idle channels and users of each class"
+    return "none: no policy meets the limits on blocking and dropping"
+
+
+def _gain(fields: dict[str, Any]) -> str:
+    names, baseline_name, label = _GAINS[fields["model"]]
+    earned = next((fields[name] for name in names if fields[name] is not None), None)
+    if earned is None:
+        return "none"
+    gain, baseline = earned - fields[baseline_name], fields[baseline_name]
+    return f"{gain:+.6g} over {label}" + (f" ({gain / baseline:+.1%})" if baseline > 1e-12 else "")
