@@ -1,4 +1,4 @@
-"""Drives cells through the real client under faults, then checks the history.
+"""Drives cells and pools through the real client under faults, then checks the history.
 
     python -m tests.faults.harness --slots 25000 --faults 50
 
@@ -19,7 +19,7 @@ from pathlib import Path
 from tests.faults.checker import Read, explain
 from tests.faults.nemesis import Deployment
 from tests.faults.proxy import Proxy
-from tests.faults.subjects import DEADLINE, CellSubject
+from tests.faults.subjects import DEADLINE, CellSubject, PoolSubject
 
 SETUPS = ("embedded", "standalone", "sentinel", "cluster", "sentinel-lossy", "cluster-lossy")
 MAX_SECONDS = 3600
@@ -37,7 +37,7 @@ async def _drive(deployment, slots, faults, cells, seed):
     proxy = Proxy([service.url for service in deployment.services], dice, 3 * DEADLINE)
     url, hits, give_up = await proxy.start(), Counter(), time.monotonic() + MAX_SECONDS
     stations = [CellSubject(f"cell-{n}", url, (seed, n), deployment.lossy) for n in range(cells)]
-    subjects = stations
+    subjects = [*stations, *(PoolSubject(f"pool-{n}", url, (seed, n, 1)) for n in range(2))]
     for subject in subjects:
         await _patiently(direct.put, subject.path, json=subject.config)
 
@@ -77,9 +77,13 @@ async def _drive(deployment, slots, faults, cells, seed):
             lost += subject.lost_slots(report)
         if not deployment.lossy:
             violations += filter(None, [explain(subject, [*subject.client.history, Read(report)])])
+    events = sum(
+        bool(getattr(c, "answers", ())) for s in subjects[cells:] for c in s.client.history
+    )
     crashes = sum(station.crashes for station in stations)
     return {
         "slots": acknowledged(),
+        "pool_events": events,
         "process_faults": dict(hits),
         "network_faults": dict(proxy.counts),
         "agent_crashes": crashes,

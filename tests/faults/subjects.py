@@ -5,11 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from bandwise import Cell, pmc
+from bandwise import Cell, admission, pmc
 from bandwise_service._http.slots import CALLS
 from bandwise_service.client import AsyncClient, Unavailable
 from bandwise_service.client._wire import ask
 from tests.faults.checker import Call, Read
+from tests.support import models
 from tests.support.cells import areas, leasing, sensing, small, worst_window_excess
 
 DEADLINE = 0.4
@@ -122,3 +123,41 @@ class CellSubject:
         opened = state.open and state.open.decision.channels.tobytes()
         queues = (array.tobytes() for array in state.queues)
         return (*queues, state.totals, state.last_slot, state.last_reported, opened)
+
+
+class PoolSubject:
+    """A hotspot with a randomised policy, so that a retry must also repeat its draws."""
+
+    config = models.HOTSPOT_WITH_LIMITS
+
+    def __init__(self, name, url, seed):
+        self.name, self.path, self.client = name, f"/v1/pools/{name}", Recording(url)
+        self.random, self.number = np.random.default_rng(seed), 0
+
+    async def advance(self):
+        self.number += 1
+        kind, dice = self.random.choice(["arrival", "departure", "channels"]), self.random.integers
+        event = {
+            "arrival": {"user": f"u{self.number}", "class": dice(2)},
+            "departure": {"user": f"u{max(self.number - dice(8), 0)}"},
+            "channels": {"available": dice(3)},
+        }[kind] | {"type": str(kind)}
+        # After a few tries it moves on, which leaves the event undecided.
+        for _ in range(8):
+            with suppress(Unavailable):
+                await self.client.event(self.name, self.number, event)
+                return await self.client.pin_down(f"{self.path}/state")
+        return None
+
+    def violations(self, report):
+        if report["totals"]["events"] > self.number:
+            yield f"{self.name}: more was counted than happened"
+
+    def start(self):
+        return admission.configure(None, admission.solve(admission.read_model(self.config)))
+
+    def apply(self, state, call):
+        return admission.apply(state, call.number, admission.read_event(call.body))
+
+    def key(self, state):
+        return (tuple(state.users.items()), state.available, state.totals, state.last_event)

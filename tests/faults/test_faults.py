@@ -9,7 +9,7 @@ def test_no_slot_is_lost_or_counted_twice(tmp_path, setup, faults):
     summary = run(tmp_path, setup, slots=1000, faults=faults)
     assert summary["violations"] == []
     assert len(summary["network_faults"]) == 4
-    assert summary["agent_crashes"] > 0
+    assert min(summary["agent_crashes"], summary["pool_events"]) > 0
     assert summary["resyncs"] == summary["slots_missing_from_the_books"] == 0
     assert summary["worst_window_excess"] > BURST - 1, "the budget was never under pressure"
 

@@ -24,10 +24,14 @@ CHECKS = [
     response_schema_conformance,
 ]
 
+KNOWN = {"cell": examples.CELL, "pool": examples.POOL}
+
 
 @pytest.fixture(scope="module")
 def target(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("fuzzed"), "--store-timeout", "20") as running:
+    with Service(
+        tmp_path_factory.mktemp("fuzzed"), "--store-timeout", "20", "--solve-seconds", "8"
+    ) as running:
         yield running
 
 
@@ -35,14 +39,18 @@ def target(tmp_path_factory):
 def test_generated_calls(target, mode):
     document, statuses = schemathesis.openapi.from_url(f"{target.url}/openapi.json"), set()
     for operation in document.get_all_operations():
+        solves = "pools" in operation.ok().path and operation.ok().method.upper() in (
+            "PUT",
+            "DELETE",
+        )
 
         @given(operation.ok().as_strategy(generation_mode=mode))
-        @settings(max_examples=20)
+        @settings(max_examples=3 if solves else 20)
         def call(case):
             statuses.add(case.call_and_validate(checks=CHECKS).status_code)
-            if "cell" in (case.path_parameters or {}):  # Random ids alone would stop at 404.
-                target.http.put("/v1/cells/north", json=examples.CELL)
-                case.path_parameters["cell"] = "north"
+            for kind in KNOWN.keys() & (case.path_parameters or {}):  # Random ids stop at 404.
+                target.http.put(f"/v1/{kind}s/known", json=KNOWN[kind])
+                case.path_parameters[kind] = "known"
                 statuses.add(case.call_and_validate(checks=CHECKS).status_code)
 
         with suppress(Unsatisfiable, SkipTest):  # An operation with no input has no wrong one.

@@ -1,0 +1,189 @@
+import asyncio
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from bandwise_service._load.capacity import find_capacity
+from bandwise_service._local import free_port
+from tests.support.models import EXAMPLES
+from tests.support.servers import wait_until
+from tests.support.service import ROOT, bandwise
+from tests.support.sweeps import four_channels, sweep_text
+
+PNG = b"\x89PNG"
+
+
+@pytest.fixture
+def sweeps(tmp_path):
+    path = tmp_path / r"roof $\x$.csv"  # Not TeX, however much it looks like it.
+    path.write_text(sweep_text(four_channels()))
+    return path
+
+
+def cell_ids(service):
+    return service.http.get("/v1/cells?limit=10000").json()["cells"]
+
+
+def test_help_and_the_client_do_not_load_the_compiler():
+    imports = "import sys, bandwise_service._cli, bandwise_service.client"
+    code = f"{imports}; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_demo_over_http_earns_what_the_simulator_does(tmp_path):
+    demo = bandwise("demo", "--slots", 150, "--json", env={"BANDWISE_REDIS_URL": "not a url"})
+    files = ("--plot", tmp_path / "p.png", "--csv", tmp_path / "p.csv")
+    simulated = bandwise("simulate", "paper", "--slots", 150, *files, "--json")
+    for field, value in demo.items():
+        assert value == pytest.approx(simulated[field])
+    assert (tmp_path / "p.png").read_bytes().startswith(PNG)
+    assert len((tmp_path / "p.csv").read_text().splitlines()) == 151
+
+
+def test_survey_writes_a_cell_that_the_service_accepts(service, sweeps, name, tmp_path):
+    files = ("--out", tmp_path / "cell.json", "--plot", tmp_path / "w.png")
+    found = bandwise("survey", sweeps, "--channel-width", "1MHz", *files, "--json")
+    assert [channel["idle_probability"] for channel in found["channels"]] == [1, 0, 0.5, 1]
+    assert (tmp_path / "w.png").read_bytes().startswith(PNG)
+    service.put(name, json.loads((tmp_path / "cell.json").read_text()))
+
+
+def test_replay_says_what_was_measured_and_cleans_up(service, sweeps, tmp_path):
+    (tmp_path / "cqi").write_text("9\n12\n15\n")
+    before = cell_ids(service)
+    options = (
+        "--channel-width",
+        "1e6",
+        "--slots",
+        200,
+        "--gains",
+        tmp_path / "cqi",
+        "--url",
+        service.url,
+    )
+    run = bandwise("replay", sweeps, *options, "--json")
+    assert (run["profit_per_slot"] > 0, run["channels_over_budget"]) == (True, [])
+    assert [part.split(":")[0] for part in run["measured"]] == ["primary users", "gains"]
+    assert cell_ids(service) == before
+
+
+def test_tune_and_figures(tmp_path):
+    tuned = bandwise(
+        "tune", ROOT / "examples/scenarios/town.json", "--max-delay", 20, "--slots", 2000, "--json"
+    )
+    assert 15 < tuned["mean_delay_slots"] <= 20
+    numbers = bandwise("figures", "--out", tmp_path, "--slots", 300, "--json")
+    backlogs = numbers["figure_6"]["pmc"]["mean_backlog"]
+    assert backlogs[-1] > 1.5 * backlogs[-2] > 4 * backlogs[0]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        f"figure-{n}.png" for n in (5, 6, 7, 8)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags", "expected"),
+    [
+        ("hotspot", [], "+154.1%"),
+        ("hotspot", ["--best-channels", "0.06666666667,2.5", "--max-channels", "4"], "-0.0553887"),
+        ("hotspot", ["--best-prices", "1"], "best_prices"),
+        ("elastic", [], "finds 0 to 30 flows"),
+        ("realtime", [], "over greedy (+7.7%)"),
+        ("preemptive", ["--method", "newMPI"], "42.3022"),
+    ],
+)
+def test_solve_prints_and_plots(tmp_path, kind, flags, expected):
+    done = bandwise("solve", EXAMPLES / f"{kind}.json", *flags, "--plot", tmp_path / "p.png")
+    assert expected in done.stdout
+    assert (tmp_path / "p.png").read_bytes().startswith(PNG)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["survey", "missing.csv", "--channel-width", "1M"], "cannot read missing.csv"),
+        (["survey", "x", "--channel-width", "wide"], "not a frequency"),
+        (["simulate", "papr"], "paper, two-areas, near-far"),
+        (["simulate", "paper", "--v", "nan"], "v: "),
+        (["simulate", "paper", "--csv", "no/such/folder.csv"], "cannot write"),
+        (["solve", ROOT / "examples/cell.json"], "'model'"),
+        (["serve", "--fsync", "never"], "fsync"),
+        (["serve", "--redis-url", "http://x", "--port", free_port()], "redis_url"),
+        (["load", "--url", "localhost"], "http://"),
+    ],
+    ids=range(9),
+)
+def test_bad_input_exits_with_2_and_the_cause(tmp_path, arguments, message):
+    done = bandwise(*arguments, expect=2, cwd=tmp_path)
+    assert (message in done.stderr, done.stdout, list(tmp_path.iterdir())) == (True, "", [])
+
+
+def test_the_example_agent_runs(service):
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples/agent.py", service.url], capture_output=True, text=True
+    )
+    assert f"{service.state('example')['totals']['slots']} slots, profit" in done.stdout, (
+        done.stderr
+    )
+
+
+def test_the_code_in_the_docs_runs(service, tool):
+    tool("curl")
+    pages = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    blocks = re.findall(
+        r"<!-- tested -->\n```(\w+)\n(.*?)```", "".join(map(Path.read_text, pages)), re.DOTALL
+    )
+    assert len(blocks) >= 4
+    for language, code in blocks:
+        command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
+        code = code.replace("http://127.0.0.1:8000", service.url)
+        done = subprocess.run([*command, code], capture_output=True, text=True, cwd=ROOT)
+        assert (done.returncode, '"code"' in done.stdout) == (0, False), done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("mode", ["one-call", "two-call"])
+def test_load_runs_every_slot_and_removes_its_cells(service, mode):
+    before = cell_ids(service)
+    clock = ("--cells", 3, "--slot-ms", 100, "--seconds", 1, "--deadline-ms", 5000)
+    result = bandwise("load", "--url", service.url, *clock, "--mode", mode, "--json")
+    assert (result["slots_due"], result["slots_answered"], result["errors"]) == (30, 30, 0)
+    assert 0 < result["p50_ms"] <= result["p99_ms"] <= result["max_ms"]
+    assert cell_ids(service) == before
+
+
+def test_load_charges_a_stall_to_every_slot_that_fell_due_in_it(service):
+    command = [sys.executable, "-m", "bandwise_service", "load", "--url", service.url, "--json"]
+    with subprocess.Popen(
+        [*command, "--cells", "1", "--seconds", "3"], stdout=subprocess.PIPE
+    ) as load:
+        [name] = wait_until(lambda: [c for c in cell_ids(service) if c.startswith("load-")])
+        wait_until(lambda: service.state(name)["last_slot"])
+        os.kill(service.process.pid, signal.SIGSTOP)
+        time.sleep(1)
+        os.kill(service.process.pid, signal.SIGCONT)
+        result = json.load(load.stdout)
+    assert (result["missed_deadlines"] >= 90, result["p90_ms"] > 500) == (True, True)
+
+
+def test_load_fails_cleanly_with_no_service():
+    done = bandwise("load", "--url", f"http://127.0.0.1:{free_port()}", "--cells", 1, expect=1)
+    assert "gave no answer" in done.stderr
+
+
+@pytest.mark.parametrize("capacity", [0, 1, 7, 333, 10**6])
+def test_the_search_for_capacity_ends_within_a_tenth(capacity):
+    async def trial(cells):
+        return SimpleNamespace(
+            cells=cells, errors=0, slots_due=100, missed_deadlines=2 * (cells > capacity)
+        )
+
+    tried = [result.cells for result in asyncio.run(find_capacity(trial, 10))]
+    best = max((cells for cells in tried if cells <= capacity), default=0)
+    assert best >= 0.9 * min(capacity, 20_000)
