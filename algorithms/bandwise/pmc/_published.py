@@ -56,52 +56,101 @@ def assign(weights: Floats, gains: Floats, omega: Floats, budget: float) -> Ints
     return areas
 
 
+Sums = tuple[float, float, float, float, float]
+"""Over a set: width, 1/h, earning, earning × ln g, and the least ln g."""
+
+
 @kernel
-def _best_thresholds(candidates: Table, budget: float, chosen: Flags) -> float:
+def _joined(a: Sums, b: Sums) -> Sums:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], min(a[4], b[4])
+
+
+@kernel
+def _alone(candidates: Table, n: int) -> Sums:
+    c = candidates[n]
+    return c.width, c.inverse_gain, c.earning, c.earning * c.log_gain, c.log_gain
+
+
+@kernel
+def _log_price(sums: Sums, budget: float) -> float:
+    return math.log(sums[0] / (budget + sums[1]))
+
+
+@kernel
+def _net_gain(sums: Sums, log_price: float) -> float:
+    """(33); minus infinity unless every member's virtual gain is above λ, as it must be."""
+    return sums[3] - sums[2] * log_price if sums[4] > log_price else -np.inf
+
+
+@kernel
+def _best_run(rest: Sums, runs: list[Sums], budget: float, to_beat: float) -> tuple[float, int]:
+    """The best of `runs` to add to `rest`, if one beats `to_beat`.
+
+    λ only rises along the runs, so a longer one valued at today's λ bounds all before it, and
+    stretches that cannot win are leapt over.
+    """
+    best, best_length = -np.inf, 0
+    length, leap = 0 if rest[0] > 0 else 1, 1 + len(runs) // 64
+    while length < len(runs):
+        sums = _joined(rest, runs[length])
+        log_price = _log_price(sums, budget)
+        value = _net_gain(sums, log_price)
+        if value == -np.inf:
+            break
+        if value > to_beat:
+            best, best_length, to_beat = value, length, value
+        far = min(length + leap, len(runs) - 1)
+        if -np.inf < _net_gain(_joined(rest, runs[far]), log_price) <= to_beat:
+            length, leap = far + 1, 2 * leap
+        else:
+            length, leap = length + 1, max(leap // 2, 1)
+    return best, best_length
+
+
+@kernel
+def _best_thresholds(candidates: Table, ranked: Ints, budget: float, chosen: Flags) -> float:
     """Algorithm 2: the best choice of a leading run of each group, by falling virtual gain.
 
     The thresholds turn like an odometer. One stops rising once a member's virtual gain is no
     longer above λ, since more channels cannot mend that; Algorithm 5's limits follow from it.
     """
-    count = len(candidates)
+    count, nothing = len(candidates), (0.0, 0.0, 0.0, 0.0, np.inf)
     starts = [n for n in range(count) if n == 0 or candidates[n].group != candidates[n - 1].group]
-    groups = len(starts)
-    starts.append(count)
-    taken, best_taken = np.zeros(groups, np.int64), np.zeros(groups, np.int64)
-    # Row g sums the runs of groups 0 to g: width, 1/h, earning, earning * ln g; then min ln g.
-    sums = np.zeros((groups, 5))
-    sums[:, 4] = np.inf
-    best, group = 0.0, groups - 1
+    last = len(starts) - 1
+    if count == 0:
+        return 0.0
+    # One threshold over all groups gives a value to beat, which rules out most combinations.
+    best, sums = 0.0, nothing
+    for n in ranked:
+        sums = _joined(sums, _alone(candidates, n))
+        best = max(best, _net_gain(sums, _log_price(sums, budget)) - 1e-9 * abs(sums[3]))
+    best, runs = best * (1 - 1e-9), [nothing]
+    for n in range(starts[last], count):
+        runs.append(_joined(runs[-1], _alone(candidates, n)))
+    taken, best_taken = np.zeros(last + 1, np.int64), np.zeros(last + 1, np.int64)
+    totals, group = [nothing] * (last + 1), last  # Entry g + 1 sums the runs of groups 0 to g.
     while group >= 0:
-        n = starts[group] + taken[group]
-        if n == starts[group + 1]:
-            group -= 1
-            continue
-        added, row = candidates[n], sums[group]
-        width, inverse = row[0] + added.width, row[1] + added.inverse_gain
-        earning, moment = row[2] + added.earning, row[3] + added.earning * added.log_gain
-        weakest = min(row[4], added.log_gain)
-        log_price = math.log(width / (budget + inverse))
-        if weakest <= log_price:
-            group -= 1
-            continue
-        taken[group] += 1
-        taken[group + 1 :] = 0
-        for later in range(group, groups):
-            row = sums[later]
-            row[0], row[1], row[2], row[3], row[4] = width, inverse, earning, moment, weakest
-        if moment - earning * log_price > best:
-            best, best_taken = moment - earning * log_price, taken.copy()
-        group = groups - 1
-    for group in range(groups):
+        if group == last:
+            value, taken[last] = _best_run(totals[last], runs, budget, best)
+            if value > best:
+                best, best_taken = value, taken.copy()
+        elif starts[group] + taken[group] < starts[group + 1]:
+            sums = _joined(totals[group + 1], _alone(candidates, starts[group] + taken[group]))
+            if _net_gain(sums, _log_price(sums, budget)) > -np.inf:
+                taken[group] += 1
+                for later in range(group + 1, last + 1):
+                    totals[later], taken[later] = sums, 0
+                group = last + 1
+        group -= 1
+    for group in range(last + 1):
         for n in range(starts[group], starts[group] + best_taken[group]):
             chosen[candidates[n].channel] = True
     return best
 
 
 @kernel
-def _sorted(candidates: Table) -> Table:
-    """By group, then by falling virtual gain, then by channel."""
+def _sorted(candidates: Table) -> tuple[Table, Ints]:
+    """By group, then by falling virtual gain, then by channel; and their order by gain alone."""
     keys = np.empty(len(candidates))
     for n in range(len(keys)):
         keys[n] = -candidates[n].log_gain
@@ -109,10 +158,10 @@ def _sorted(candidates: Table) -> Table:
     for n in range(len(keys)):
         keys[n] = candidates[order[n]].group
     regrouped = np.argsort(keys, kind="mergesort")
-    result = np.empty_like(candidates)
+    result, ranked = np.empty_like(candidates), np.empty_like(order)
     for n in range(len(keys)):
-        result[n] = candidates[order[regrouped[n]]]
-    return result
+        result[n], ranked[regrouped[n]] = candidates[order[regrouped[n]]], n
+    return result, ranked
 
 
 @kernel
@@ -162,7 +211,8 @@ def _select_with(
         else:
             candidate.group = decisions[i].previous if channels[i].activity == MARKOV else 0
         listed += 1
-    return _best_thresholds(_sorted(candidates[:listed]), cell.max_power, chosen)
+    grouped, ranked = _sorted(candidates[:listed])
+    return _best_thresholds(grouped, ranked, cell.max_power, chosen)
 
 
 @kernel

@@ -1,7 +1,5 @@
 """Exact water-filling with weights and per-channel caps."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +10,8 @@ from bandwise.pmc._tables import LN2
 FAINTEST = 1e-100
 """A channel whose first unit of power is worth less than this gets none: 1/worth must be finite."""
 
-_EMPTY = np.empty(0)
+# Bound once: looking them up is a tenth of a small solve.
+_vector, _empty, _FLOAT = np.ascontiguousarray, np.empty, np.dtype(np.float64)
 
 
 @kernel_simd
@@ -92,19 +91,27 @@ def floor_of(slope: float, gain: float) -> float:
 
 
 @kernel
-def _checked(gains: Floats, weights: Floats, caps: Floats, budget: float, power: Floats) -> float:
+def _checked(
+    gains: Floats, weights: Floats | None, caps: Floats | None, budget: float, power: Floats
+) -> float:
+    """`pour`, or -1 for bad input. Checking in Python would take longer than the solve."""
     count = len(gains)
+    if (weights is not None and len(weights) != count) or (caps is not None and len(caps) != count):
+        return -1.0
     work = np.empty((2, count))
-    slope, floor = work[0], work[1]
-    sound = True
+    slope, floor, sound = work[0], work[1], 0 <= budget <= 1e30
     for i in range(count):
-        weight = weights[i] if len(weights) else 1.0
+        weight = 1.0 if weights is None else weights[i]
         sound &= (gains[i] >= 0) & (gains[i] <= 1e30) & (weight >= 0) & (weight <= 1e30)
+        if caps is not None:
+            sound &= caps[i] >= 0
         slope[i] = weight * (1 / LN2)
         floor[i] = floor_of(slope[i], gains[i])
-    for i in range(len(caps)):
-        sound &= caps[i] >= 0
-    return pour(slope, floor, caps, budget, power) if sound else np.nan
+    if not sound:
+        return -1.0
+    if caps is None:
+        return pour(slope, floor, power[:0], budget, power)
+    return pour(slope, floor, caps, budget, power)
 
 
 def water_fill(
@@ -118,19 +125,14 @@ def water_fill(
     `gains`, `weights` and `caps` hold one number per channel; power is linear, in the unit of
     `budget`. Returns the powers and the multiplier of the budget.
     """
-    gain = np.ascontiguousarray(gains, np.float64)
-    weight = _EMPTY if weights is None else np.ascontiguousarray(weights, np.float64)
-    cap = _EMPTY if caps is None else np.ascontiguousarray(caps, np.float64)
-    if (
-        gain.ndim != 1
-        or (weights is not None and weight.shape != gain.shape)
-        or (caps is not None and cap.shape != gain.shape)
-    ):
-        raise Invalid("gains, weights and caps must each hold one number per channel")
-    if not 0 <= budget <= 1e30:
-        raise Invalid("must lie between 0 and 1e30", field="budget")
-    power = np.empty(len(gain))
-    price = _checked(gain, weight, cap, float(budget), power)
-    if math.isnan(price):
-        raise Invalid("gains and weights must lie between 0 and 1e30, and caps be at least 0")
-    return power, price
+    gain = _vector(gains, _FLOAT)
+    weight = None if weights is None else _vector(weights, _FLOAT)
+    cap = None if caps is None else _vector(caps, _FLOAT)
+    if gain.ndim == 1 and (weight is None or weight.ndim == 1) and (cap is None or cap.ndim == 1):
+        power = _empty(len(gain))
+        if (price := _checked(gain, weight, cap, float(budget), power)) >= 0:
+            return power, price
+    raise Invalid(
+        "gains, weights and caps must each hold one number a channel, none negative; and the "
+        "budget, gains and weights must lie between 0 and 1e30"
+    )

@@ -43,7 +43,7 @@ _SWITCH_SECONDS = 0.0002
 """How long a thread that works on a large cell may keep the event loop waiting for the GIL."""
 
 
-def create_app() -> FastAPI:
+def create_app() -> Gate:
     """uvicorn's factory. `serve` has put the settings, with the store's URL, in the environment."""
     settings = Settings()
     assert settings.redis_url is not None
@@ -57,6 +57,7 @@ def create_app() -> FastAPI:
         warm_up()
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # Or each full collection would walk all of numba, for many slots' time.
+        gc.set_threshold(10_000)  # A call leaves no cycles, so looking for them is waste.
         log.info("worker ready")
         yield
         solver.close()
@@ -76,13 +77,12 @@ def create_app() -> FastAPI:
     cells = Repository(records, CellFormat(), cache_bytes)
     pools = Repository(records, PoolFormat(), cache_bytes)
     access, routes = Access(settings, cells, pools), Routes(app)
-    add_slot_routes(routes, Resource(cells, access))  # First, as routes are tried in order.
+    slot_calls = add_slot_routes(routes, Resource(cells, access))
     add_pool_routes(routes, Resource(pools, access), solver)
     add_cell_routes(routes, Resource(cells, access))
     add_operation_routes(routes, records, Scraper(settings, cells, pools))
     add_console(app)
-    app.add_middleware(Gate, access=access)
-    return app
+    return Gate(app, access, slot_calls)
 
 
 async def _no_such_route(request: Request, error: HTTPException) -> Response:

@@ -12,7 +12,7 @@ from bandwise._schema import Schema
 from bandwise_service import _metrics as metrics
 from bandwise_service._http import examples
 from bandwise_service._http.exchange import answer
-from bandwise_service._http.openapi import Routes
+from bandwise_service._http.openapi import Handler, Routes
 from bandwise_service._http.resources import Resource
 from bandwise_service._logs import log
 
@@ -26,14 +26,13 @@ CALLS: list[tuple[Rule, type[Schema], type]] = [
 ]
 
 
-def add_slot_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
-    for call in CALLS:
-        _add(routes, cells, *call)
+def add_slot_routes(routes: Routes, cells: Resource[pmc.CellState]) -> dict[str, Handler]:
+    return {call[0].__name__: _add(routes, cells, *call) for call in CALLS}
 
 
 def _add(
     routes: Routes, cells: Resource[pmc.CellState], rule: Rule, body: type[Schema], result: type
-) -> None:
+) -> Handler:
     async def handle(request: Request) -> Response:
         before, (after, _, json) = await cells.numbered_call(request, "slot", body.read, rule)
         if after.totals.unsettled_slots > before.totals.unsettled_slots:
@@ -46,7 +45,9 @@ def _add(
 
     handle.__doc__, name = rule.__doc__, rule.__name__
     path, example = f"/v1/cells/{{cell}}/slots/{{slot}}/{name}", examples.SLOT_CALLS[name]
-    routes.add("POST", path, name=name, body=body, example=example, answers={200: result})(handle)
+    return routes.add("POST", path, name=name, body=body, example=example, answers={200: result})(
+        handle
+    )
 
 
 def warm_up() -> None:

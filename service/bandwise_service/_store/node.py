@@ -5,6 +5,7 @@ out scripts. These few lines put hiredis straight on a transport, and never re-s
 """
 
 import asyncio
+from collections import deque
 from typing import Any, cast
 
 import hiredis
@@ -14,16 +15,19 @@ from bandwise_service._store.address import Endpoint, Login
 Command = tuple[bytes | str | int, ...]
 ReplyError = hiredis.ReplyError
 
-MAX_CONNECTIONS = 64
+MAX_CALLS = 128
+"""In flight at once, and so also the most connections."""
 
 
 class _Connection(asyncio.Protocol):
-    """Carries one batch of commands at a time, so that `WAIT` speaks of that batch alone."""
+    """Carries the calls made in one turn of the event loop in one write, then is idle again."""
 
     def __init__(self) -> None:
-        self.closed = False
+        self.closed, self.callers = False, 0
+        self.unsent: list[bytes] = []
+        self.waiting: deque[tuple[asyncio.Future[list[Any]], int]] = deque()
         self._reader = hiredis.Reader()
-        self._waiter: asyncio.Future[list[Any]] | None = None
+        self._replies: list[Any] = []
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -32,28 +36,34 @@ class _Connection(asyncio.Protocol):
     def send(self, commands: tuple[Command, ...]) -> "asyncio.Future[list[Any]]":
         if self.closed:
             raise ConnectionError("the connection was closed")
-        self._replies: list[Any] = []
-        self._expected, self._waiter = len(commands), self._loop.create_future()
-        self._transport.write(b"".join(map(hiredis.pack_command, commands)))
-        return self._waiter
+        if not self.unsent:
+            self._loop.call_soon(self._flush)
+        self.unsent += map(hiredis.pack_command, commands)
+        self.waiting.append((waiter := self._loop.create_future(), len(commands)))
+        return waiter
+
+    def _flush(self) -> None:
+        payload, self.unsent = b"".join(self.unsent), []
+        if not self.closed and not self._transport.is_closing():
+            self._transport.write(payload)
 
     def data_received(self, data: bytes) -> None:
-        if self._waiter is None or self._waiter.done():
-            return self.close()
         try:
             self._reader.feed(data)
             while (reply := self._reader.gets()) is not False:
                 self._replies.append(reply)
-        except hiredis.ProtocolError:
-            return self.close()
-        if len(self._replies) >= self._expected:
-            self._waiter.set_result(self._replies)
-        return None
+                if len(self._replies) == self.waiting[0][1]:
+                    waiter, replies, self._replies = self.waiting.popleft()[0], self._replies, []
+                    if not waiter.done():
+                        waiter.set_result(replies)
+        except (hiredis.ProtocolError, IndexError):  # Not Redis, or a reply to nothing.
+            self.close()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.closed = True
-        if self._waiter is not None and not self._waiter.done():
-            self._waiter.set_exception(ConnectionError("the connection was closed"))
+        for waiter, _ in self.waiting:
+            if not waiter.done():
+                waiter.set_exception(ConnectionError("the connection was closed"))
 
     def close(self) -> None:
         self.closed = True
@@ -66,24 +76,30 @@ class Node:
     def __init__(self, endpoint: Endpoint, login: Login, *, must_be_primary: bool = False) -> None:
         self.endpoint, self._login, self._must_be_primary = endpoint, login, must_be_primary
         self._idle: list[_Connection] = []
-        self._room = asyncio.Semaphore(MAX_CONNECTIONS)
+        self._boarding: _Connection | None = None
+        self._room = asyncio.Semaphore(MAX_CALLS)
         self._closed = False
 
     async def call(self, *commands: Command) -> list[Any]:
         """Send commands together and return their replies. Error replies are values."""
         async with self._room:
-            while self._idle and self._idle[-1].closed:
-                self._idle.pop()
-            connection = self._idle.pop() if self._idle else await self._connect()
+            # WAIT blocks its connection and speaks of its writes, so it gets one to itself.
+            shared, connection = commands[-1][0] != "WAIT", self._boarding
+            if not (shared and connection and connection.unsent and not connection.closed):
+                while self._idle and self._idle[-1].closed:
+                    self._idle.pop()
+                connection = self._idle.pop() if self._idle else await self._connect()
+                self._boarding = connection if shared else None
+            connection.callers += 1
             try:
-                replies = await connection.send(commands)
-            except BaseException:
-                connection.close()  # A late reply must not be taken for the next call's.
-                raise
-            self._idle.append(connection)
-            if self._closed:
-                self.close()
-            return replies
+                return await connection.send(commands)
+            finally:
+                connection.callers -= 1
+                if connection.callers == 0:
+                    if connection.waiting or self._closed:  # Somebody gave up: it may be hung.
+                        connection.close()
+                    else:
+                        self._idle.append(connection)
 
     def close(self) -> None:
         self._closed = True

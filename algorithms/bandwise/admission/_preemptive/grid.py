@@ -4,7 +4,15 @@ import numpy as np
 
 from bandwise._jit import Flags, Floats, Table, kernel
 from bandwise.admission._base import Progress, require_size
-from bandwise.admission._markov import TIE, Chain, Move, Values, iterate_policies, switch
+from bandwise.admission._markov import (
+    TIE,
+    Chain,
+    Move,
+    Values,
+    extrapolate,
+    iterate_policies,
+    switch,
+)
 from bandwise.admission._preemptive.model import PreemptiveModel
 
 MAX_STATES = 1_200_000
@@ -20,7 +28,7 @@ STATE = np.dtype(
         ("refund", "f8"),  # Paid if a primary arrives now.
     ]
 )
-_SWEEPS = 10
+_ROUNDS = 60
 
 
 class Grid:
@@ -71,7 +79,7 @@ class Grid:
         admit = self.fits
         if self.model.reward < self.model.reimbursement:
             progress(f"sweeping {self.size:,} states")
-            admit = _sweep(self.table, self.payment, self.rates, _SWEEPS * int(self.size**0.5))
+            admit = self._rough_policy()
 
         def improve(admit: Flags, values: Values) -> Flags | None:
             progress(f"policy iteration: value {values.gain / self.model.discount_rate:.6g}")
@@ -79,28 +87,43 @@ class Grid:
 
         return iterate_policies(admit, self.evaluate, improve)
 
+    def _rough_policy(self) -> Flags:
+        values, admit, sweeps = np.zeros(self.size), self.fits, 2 * (1 + int(self.size**0.5 / 20))
+        recent: list[tuple[Floats, Floats]] = []
+        unchanged = 0
+        for _ in range(_ROUNDS):
+            swept = _sweep(self.table, self.payment, self.rates, values, sweeps)
+            before, admit = admit, self.advantage(swept) > 0
+            unchanged = unchanged + 1 if np.array_equal(admit, before) else 0
+            if unchanged == 2:
+                break
+            recent = [*recent[-2:], (swept, swept - values)]
+            values = extrapolate(recent) if len(recent) > 1 else swept
+        return admit
+
 
 @kernel
-def _sweep(table: Table, payment: float, rates: tuple[float, float, float], most: int) -> Flags:
-    """Gauss-Seidel value iteration, to and fro, until the policy has long stood still."""
+def _sweep(
+    table: Table, payment: float, rates: tuple[float, float, float], start: Floats, sweeps: int
+) -> Floats:
+    """Gauss-Seidel value iteration, to and fro."""
     primary, secondary, discount = rates
-    values, admit = np.zeros(len(table)), np.zeros(len(table), np.bool_)
-    changed_at = 0
-    for sweep in range(most):
+    values = start.copy()
+    for sweep in range(sweeps):
         for n in range(len(table)):
             s = n if sweep % 2 else len(table) - 1 - n
             state = table[s]
             rate = discount + primary + state.primary_leaving + state.secondary_leaving
-            inflow = primary * (values[state.primary_in] - state.refund)
-            inflow += state.primary_leaving * values[state.primary_out]
-            inflow += state.secondary_leaving * values[state.secondary_out]
-            offer = payment + values[state.secondary_in]
-            takes = state.secondary_in != s and offer * rate > inflow
-            values[s] = (
-                (inflow + secondary * offer) / (rate + secondary) if takes else inflow / rate
+            inflow = state.secondary_leaving * values[state.secondary_out] - primary * state.refund
+            inflow += (
+                primary * values[state.primary_in]
+                + state.primary_leaving * values[state.primary_out]
             )
-            if takes != admit[s]:
-                admit[s], changed_at = takes, sweep
-        if sweep > 1.3 * changed_at + 10:
-            break
-    return admit
+            offer = (
+                secondary * (payment + values[state.secondary_in])
+                if state.secondary_in != s
+                else -np.inf
+            )
+            # Reciprocals, so that no division waits for the state before.
+            values[s] = max(inflow * (1 / rate), (inflow + offer) * (1 / (rate + secondary)))
+    return values

@@ -54,7 +54,7 @@ def modified_policy_iteration(grid: Grid, method: str, progress: Progress) -> Fl
             # Interpolation keeps the residual from vanishing, so wait for the policy to settle.
             unchanged = unchanged + 1 if np.array_equal(admit, before) else 0
             if unchanged * SWEEPS_PER_ROUND > 2 * horizon:
-                return admit
+                return np.asarray(admit)
         if method == "newMPI":
             lowest = int(grid.load[~admit].min()) - math.ceil(model.channels / 20)
             if lowest < exact_from:  # K*: keep the boundary among the states that are computed.

@@ -13,6 +13,7 @@ import numpy as np
 
 from bandwise._jit import Floats, Ints, Table, kernel
 from bandwise.admission._base import NotConverged
+from bandwise.admission._markov import extrapolate
 from bandwise.admission._realtime.model import RealtimeModel
 
 MAX_WORK = 16_000_000
@@ -134,19 +135,12 @@ class Space:
             values, retreat = values + step, None
             recent.append((values, step[:, self.recurring].ravel()))
             if len(recent) == _LEAP_EVERY:
-                retreat, values = (values, high - low), _extrapolate(recent)
+                retreat, values = (values, high - low), extrapolate(recent)
                 recent.clear()
         raise NotConverged(
             "value iteration did not settle, as calls and channels change too slowly; make a slot "
             "longer, or use the method simulation"
         )
-
-
-def _extrapolate(recent: list[tuple[Floats, Floats]]) -> Floats:
-    """Leap to the mix of recent values whose steps most nearly cancel (Anderson's method)."""
-    values, steps = (np.array(column) for column in zip(*recent, strict=True))
-    weights = np.linalg.lstsq((steps[-1] - steps[:-1]).T, steps[-1], rcond=1e-10)[0]
-    return np.asarray(values[-1] + np.tensordot(weights, values[:-1] - values[-1], 1))
 
 
 @kernel
