@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Annotated, Any, Self, TypeVar
 
 import msgspec
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from bandwise._errors import Invalid, quoted
@@ -16,14 +16,26 @@ T = TypeVar("T")
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 MAX_SEQUENCE = 2**53 - 1
 
+
+def _whole(value: object) -> object:
+    """JSON has one kind of number, so 100.0 and 1e6 are integers too."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def whole_number(low: int, high: int) -> Any:
+    return Field(strict=True, ge=low, le=high)
+
+
+WHOLE = BeforeValidator(_whole)
+
 # With these bounds no product or quotient in the controller can overflow.
 Id = Annotated[str, Field(strict=True, pattern=ID_PATTERN)]
 Flag = Annotated[bool, Field(strict=True)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=1e15)]
 Positive = Annotated[float, Field(strict=True, ge=1e-15, le=1e15)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
-Count = Annotated[int, Field(strict=True, ge=0, le=MAX_SEQUENCE)]
-Size = Annotated[int, Field(strict=True, ge=1, le=MAX_SEQUENCE)]
+Count = Annotated[int, whole_number(0, MAX_SEQUENCE), WHOLE]
+Size = Annotated[int, whole_number(1, MAX_SEQUENCE), WHOLE]
 
 
 class Schema(BaseModel):
@@ -98,6 +110,10 @@ def _cause(fault: ErrorDetails, field: str) -> str:
             f"{quoted(fault['input'])} is not an id: use 1 to 64 letters, digits, '.', '_' or "
             "'-', starting with a letter or digit"
         )
+    if kind == "union_tag_not_found":
+        return f"the field {limits['discriminator']} is required"
+    if kind == "union_tag_invalid":
+        return f"{limits['discriminator']} must be one of {limits['expected_tags']}"
     known = {"extra_forbidden": "unknown field; check its spelling", "missing": "is required"}
     return known.get(kind, fault["msg"][:300])
 

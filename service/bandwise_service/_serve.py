@@ -15,6 +15,7 @@ from pydantic import SecretStr
 
 from bandwise import Invalid
 from bandwise_service._errors import Failure, StoreUnavailable
+from bandwise_service._limits import allow_many_connections
 from bandwise_service._logs import log, log_config
 from bandwise_service._settings import Settings, is_loopback
 from bandwise_service._store.address import parse_address
@@ -29,9 +30,9 @@ def serve(settings: Settings, app: str = "bandwise_service._http.app:create_app"
     _check_port(settings)
     logs = log_config(settings.log_level)
     logging.config.dictConfig(logs)
-    # uvicorn raises the signal again once it has drained; the store must still be stopped.
+    allow_many_connections()
     for ending in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(ending, lambda *_: sys.exit(0))
+        signal.signal(ending, _unwind)
     with ExitStack() as stack:
         if settings.redis_url is None:
             if settings.wait_replicas:
@@ -71,6 +72,12 @@ def serve(settings: Settings, app: str = "bandwise_service._http.app:create_app"
             timeout_graceful_shutdown=_DRAIN_SECONDS,
             timeout_worker_healthcheck=30,
         )
+
+
+def _unwind(ending: int, _: object) -> None:
+    """uvicorn raises the signal again once it has drained, and the store must still be stopped."""
+    signal.signal(ending, lambda *_: None)
+    sys.exit(0)
 
 
 def _check_exposure(settings: Settings) -> None:

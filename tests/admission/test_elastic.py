@@ -138,6 +138,6 @@ def test_edges():
     assert solved(empty).result.profit_rate == 0
     swamped = solved(within(LARGE, "primary", arrival_rate=5000), max_flows=10**6).result
     assert (swamped.threshold, swamped.profit_rate) == (-1, pytest.approx(200 * 8, rel=1e-4))
-    assert solved(LARGE, max_flows=10**6).result.profit_rate == pytest.approx(1600, rel=1e-3)
+    assert solved(LARGE, max_flows=1e6).result.profit_rate == pytest.approx(1600, rel=1e-3)
     with pytest.raises(Invalid, match="max_flows"):
         solved(ELASTIC, max_flows=10**9)

@@ -22,6 +22,7 @@ def read(tmp_path):
         ("Drive test\ntime;CQI\n1;7,5\n", {}, [1.69535]),
         ("\ufeffcqi\n7,5\n", {}, [1.69535]),
         ("time,ul_sinr,dl_cqi\n1,0,7\n", {"column": "ul_sinr"}, [1]),
+        ("time,dl_cqi\nms,-\n1,7\n", {}, [1.4766]),
         ("-10\n0\n", {}, [np.log2(1.1), 1]),
         ("0\n10\n", {"unit": "db"}, [1, np.log2(11)]),
     ],

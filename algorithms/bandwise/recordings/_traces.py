@@ -81,15 +81,16 @@ def _is_number(cell: str) -> bool:
 
 
 def _find_column(path: Path, head: list[Row], column: str | None) -> tuple[Row | None, int]:
-    """The header is the last line of text above the numbers."""
+    """The header is among the lines of text above the numbers, with any title or units."""
     text = list(itertools.takewhile(lambda row: not any(map(_is_number, row.cells)), head))
     if not text and column is None:
         return None, 0
     names = text[-1].cells if text else []
     for pattern in [f"^{re.escape(column)}$"] if column else _QUALITY:
-        for index, name in enumerate(names):
-            if re.search(pattern, name, re.IGNORECASE):
-                return text[-1], index
+        for row in reversed(text):
+            for index, name in enumerate(row.cells):
+                if re.search(pattern, name, re.IGNORECASE) and len(row.cells) >= len(names):
+                    return row._replace(line=text[-1].line), index
     if len(names) == 1 and column is None:
         return text[-1], 0
     raise Invalid(

@@ -91,8 +91,10 @@ class World:
         if isinstance(model, models.DailyMarket):
             part = (slots % model.slots_per_day) * len(model.states) // model.slots_per_day
             return np.array([states[state] for state in model.states], np.int64)[part]
-        weights = np.array([model.weights.get(s, 0.0) if model.weights else 1.0 for s in states])
-        return self._random.choice(len(states), len(slots), p=weights / weights.sum())
+        names = sorted(states)  # So that the order of a file's keys does not change the draws.
+        weights = np.array([model.weights.get(s, 0.0) if model.weights else 1.0 for s in names])
+        indexes = np.array([states[name] for name in names], np.int64)
+        return self._random.choice(indexes, len(slots), p=weights / weights.sum())
 
     def _gains(self, area: str, slots: Ints) -> Floats:
         model, shape = self.scenario.fading[area], (len(slots), len(self.layout.channel_ids))

@@ -3,8 +3,6 @@
 import asyncio
 import dataclasses
 import math
-import sys
-from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -39,6 +37,7 @@ def load(
 ) -> None:
     """Measure latency under many base stations, counted from when each slot was due."""
     from bandwise.simulation import load_scenario
+    from bandwise_service._limits import allow_many_connections
     from bandwise_service._load.capacity import find_capacity, holds
     from bandwise_service._load.trial import Load, trial
     from bandwise_service.client._wire import http_options
@@ -48,7 +47,7 @@ def load(
     if url is not None:
         http_options(url, token, None)
     chosen = load_scenario(scenario)
-    _allow_many_connections()
+    allow_many_connections()
     with service_at(url) as address:
         job = Load(address, token, chosen, mode, slot_ms, deadline_ms or slot_ms, seconds)
 
@@ -83,12 +82,3 @@ def _row(result: "Result") -> tuple[object, ...]:
         missed,
         result.errors,
     )
-
-
-def _allow_many_connections() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        with suppress(ValueError, OSError):
-            most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -88,7 +88,8 @@ class Grid:
         return iterate_policies(admit, self.evaluate, improve)
 
     def _rough_policy(self) -> Flags:
-        values, admit, sweeps = np.zeros(self.size), self.fits, 2 * (1 + int(self.size**0.5 / 20))
+        values, sweeps = np.zeros(self.size), 2 * (1 + int(self.size**0.5 / 20))
+        admit: Flags = self.fits
         recent: list[tuple[Floats, Floats]] = []
         unchanged = 0
         for _ in range(_ROUNDS):

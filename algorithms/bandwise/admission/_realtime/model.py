@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from bandwise._jit import Floats
-from bandwise._schema import Amount, Count, Probability, Schema, Size
+from bandwise._schema import WHOLE, Amount, Probability, Schema, whole_number
 from bandwise.admission._base import Result
 
 
@@ -15,8 +14,8 @@ class RealtimeModel(Schema):
     """Calls that need a channel in each slot, and are dropped after `max_delay` slots without."""
 
     model: Literal["realtime"]
-    channels: Annotated[Size, Field(le=500)]
-    max_delay: Annotated[Count, Field(le=50)]
+    channels: Annotated[int, whole_number(1, 500), WHOLE]
+    max_delay: Annotated[int, whole_number(0, 50), WHOLE]
     p_lose: Probability
     p_regain: Probability
     p_finish: Probability
