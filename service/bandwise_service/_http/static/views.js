@@ -71,7 +71,8 @@ export function cellView(name) {
     const { totals } = state;
     const sum = (values) => values.reduce((a, b) => a + b, 0);
     const meanProfit = (_, at) => {
-      const span = slots.slice(Math.max(at + 1 - PROFIT_WINDOW, 0), at + 1);
+      const first = Math.max(at + 1 - PROFIT_WINDOW, 0);
+      const span = slots.slice(first, first + PROFIT_WINDOW);
       return { profit: sum(span.map((slot) => slot.profit)) / span.length };
     };
     return () => {
