@@ -107,9 +107,10 @@ def largest_cell():
     ):
         scenario = scaled(*size)
         with running(["c"], scenario) as (service, _):
-            times = uvloop.run(
-                send_steps(service.url, "/v1/cells", ["c"], list(step_bodies(scenario, 120)))
-            )
+            bodies = list(step_bodies(scenario, 120))
+            uvloop.run(send_steps(service.url, "/v1/cells", ["c"], bodies[:1]))
+            time.sleep(6)  # For its helper to start, if it gets one.
+            times = uvloop.run(send_steps(service.url, "/v1/cells", ["c"], bodies[1:], 1, 1))
         print(f"step over HTTP, channels × areas {size}: median {median(times[20:]) * 1e3:.1f} ms")
 
 
@@ -119,9 +120,11 @@ def _large_cell(url, ready):
     bodies = [
         json.dumps(json.loads(b) | {"previous": None}).encode() for b in step_bodies(scenario, 1)
     ]
-    ready.set()
     loaded = json.loads(bodies[0]) | {"backlog": {area.id: 12_000 for area in scenario.cell.areas}}
-    uvloop.run(send_steps(url, "/v1/cells", ["large"], [json.dumps(loaded).encode()] * 2000))
+    steps = [json.dumps(loaded).encode()] * 2000
+    uvloop.run(send_steps(url, "/v1/cells", ["large"], steps[:200]))  # Its helper starts.
+    ready.set()
+    uvloop.run(send_steps(url, "/v1/cells", ["large"], steps, 1, 200))
 
 
 def _solve(url, ready):

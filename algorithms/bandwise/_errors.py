@@ -1,5 +1,7 @@
 """Refusals. Raising one of these means that nothing was changed."""
 
+from typing import Any
+
 
 class BandwiseError(Exception):
     """A refusal with a stable `code`, a `detail` for people and the `field` at fault, if any."""
@@ -10,6 +12,10 @@ class BandwiseError(Exception):
         self.detail = f"{field}: {detail}" if field else detail
         self.field = field
         super().__init__(self.detail)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The default would call __init__ with the message alone.
+        return type(self).__new__, (type(self), *self.args), self.__dict__
 
 
 class Invalid(BandwiseError, ValueError):

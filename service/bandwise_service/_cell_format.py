@@ -74,6 +74,8 @@ class CellFormat:
             fields[b"config"] = self._config(new.controller)
         if new.open is not None:
             controller, (prices, admit, channels, cost, price, weights, gains) = new.open
+            if new.receipts[-1].calls.keys() != {"plan"}:
+                gains = gains[:0]  # Only `allocation` needs them, and they can be most of a record.
             opened = _Open(
                 _raw(prices), _raw(admit), _raw(channels), cost, price, _raw(weights), _raw(gains)
             )
@@ -152,6 +154,6 @@ class CellFormat:
             stored.cost,
             stored.power_price,
             _array(stored.weights, "<f8", areas),
-            _array(stored.gains, "<f8", areas, channels),
+            _array(stored.gains, "<f8", -1, channels),
         )
         return OpenSlot(controller, decision)

@@ -1,6 +1,10 @@
-"""The operating system's limits on this process."""
+"""Limits on this process: of its open files, and of its life."""
 
+import multiprocessing
+import os
+import signal
 import sys
+import threading
 from contextlib import suppress
 
 
@@ -12,3 +16,15 @@ def allow_many_connections() -> None:
         with suppress(ValueError, OSError):
             most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+def end_with_parent() -> None:
+    """A worker whose supervisor was killed would otherwise keep the port for ever."""
+    if (parent := multiprocessing.parent_process()) is None:
+        return
+
+    def wait() -> None:
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=wait, name="parent", daemon=True).start()

@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from bandwise import BandwiseError
+from bandwise._receipts import Transition
 from bandwise_service import _metrics as metrics
 from bandwise_service._errors import NotFound, StoreUnavailable, Unauthorized, Unreadable
 from bandwise_service._store.records import ABSENT, Fields, Mode, Records, key_of
@@ -24,6 +25,7 @@ R = TypeVar("R")
 
 MAX_ATTEMPTS = 32
 LARGE_BYTES = 64 * 1024
+_LARGE_BODY_BYTES = 16 * 1024
 
 # One thread: large cells wait for each other, and the event loop stays free for small ones.
 _large_work = ThreadPoolExecutor(1, "large")
@@ -33,6 +35,10 @@ async def compute(large: bool, function: Callable[..., R], *arguments: Any) -> R
     if not large:
         return function(*arguments)
     return await asyncio.get_running_loop().run_in_executor(_large_work, function, *arguments)
+
+
+async def parse_body(parse: Callable[[bytes], R], body: bytes) -> R:
+    return await compute(len(body) > _LARGE_BODY_BYTES, parse, body)
 
 
 class NeedsWholeRecord(Exception):
@@ -102,8 +108,22 @@ class Repository(Generic[S]):
     async def read(self, name: str, token: bytes | None = None) -> S:
         return await self._transact(name, token, lambda s: (s, self._found(name, s)), "check")
 
-    async def update(self, name: str, token: bytes | None, change: Callable[[S], tuple[S, R]]) -> R:
-        return await self._transact(name, token, lambda state: change(self._found(name, state)))
+    async def apply(
+        self,
+        name: str,
+        token: bytes | None,
+        rule: Callable[[S, int, R], Transition[S, Any]],
+        number: int,
+        request: R,
+    ) -> tuple[S, Transition[S, Any]]:
+        """Carry out a slot's call or an event, once. Returns the state before, and the result."""
+
+        def change(state: S | None) -> tuple[S, tuple[S, Transition[S, Any]]]:
+            before = self._found(name, state)
+            transition = rule(before, number, request)
+            return transition.state, (before, transition)
+
+        return await self._transact(name, token, change)
 
     async def put(self, name: str, change: Callable[[S | None], S]) -> tuple[bool, S]:
         """Returns whether the record was created, and its new state."""

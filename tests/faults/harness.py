@@ -22,6 +22,8 @@ from tests.faults.proxy import Proxy
 from tests.faults.subjects import DEADLINE, CellSubject, PoolSubject
 
 SETUPS = ("embedded", "standalone", "sentinel", "cluster", "sentinel-lossy", "cluster-lossy")
+LOSSY_SHARE = 4
+"""Runs that lose writes cannot be replayed, only held to the budget, so they are shorter."""
 MAX_SECONDS = 3600
 
 
@@ -106,13 +108,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("setups", nargs="*", default=SETUPS, help=", ".join(SETUPS))
     parser.add_argument("--slots", type=int, default=25_000, help="for each setup")
-    parser.add_argument("--faults", type=int, default=48, help="for each setup")
+    parser.add_argument("--faults", type=int, default=50, help="for each setup")
     parser.add_argument("--cells", type=int, default=16)
     parser.add_argument("--seed", type=int, default=0)
     options, failed = vars(parser.parse_args()), False
     for setup in options.pop("setups"):
         with tempfile.TemporaryDirectory() as folder:
-            summary = run(Path(folder), setup, **options)
+            share = LOSSY_SHARE if setup.endswith("lossy") else 1
+            sizes = {name: options[name] // share for name in ("slots", "faults")}
+            summary = run(Path(folder), setup, **options | sizes)
         print(json.dumps(summary), flush=True)
         failed |= bool(summary["violations"])
     sys.exit(failed)

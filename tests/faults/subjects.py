@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from bandwise import Cell, admission, pmc
-from bandwise_service._http.slots import CALLS
+from bandwise_service._slot_calls import CALLS
 from bandwise_service.client import AsyncClient, Unavailable
 from bandwise_service.client._wire import ask
 from tests.faults.checker import Call, Read
@@ -15,7 +15,6 @@ from tests.support.cells import areas, leasing, sensing, small, worst_window_exc
 
 DEADLINE = 0.4
 TOLERANCE, BURST = 0.02, 3
-RULES = {rule.__name__: (rule, body) for rule, body, _ in CALLS}
 
 
 class Recording(AsyncClient):
@@ -115,7 +114,7 @@ class CellSubject:
         return pmc.configure(None, Cell.read(self.config))
 
     def apply(self, state, call):
-        rule, body = RULES[call.name]
+        rule, body, _ = CALLS[call.name]
         return rule(state, call.number, body.read(call.body))
 
     def key(self, state):

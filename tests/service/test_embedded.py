@@ -1,16 +1,19 @@
 """The embedded store and the service's own processes, when they die or are stopped."""
 
+import itertools
 import json
 import os
+import re
 import resource
 import signal
 import socket
+import subprocess
 import sys
 
 import pytest
 
 from bandwise_service._local import free_port
-from tests.support.cells import SEEN, small
+from tests.support.cells import SEEN, leasing, small
 from tests.support.servers import Standalone, wait_until
 from tests.support.service import Service, bandwise, parent_of, problem
 
@@ -88,6 +91,36 @@ def test_a_disk_that_takes_no_more_is_a_503_with_nothing_half_applied(own):
     for pid in (own.process.pid, own.store_pid()):
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     assert own.call("c", 0, "outcome", ARRIVE).json()["backlog"] == {"a": 5}
+
+
+def test_a_very_large_cell_moves_to_a_helper_that_may_die(own):
+    own.put("big", small(channels=[leasing(f"l{n}") for n in range(4000)]))
+    body = SEEN | {"gains": {"a": [1 + n / 7 for n in range(4000)]}, "backlog": {"a": 100}}
+    slots = itertools.count()
+
+    def round_trips():
+        return re.search(r'count{stage="store"} (\S+)', own.http.get("/metrics").text)[1]
+
+    def served_by_helper():
+        first, second = float(round_trips()), float(round_trips())
+        own.call("big", next(slots), "plan", body).raise_for_status()
+        return float(round_trips()) - second <= second - first
+
+    expected = own.call("big", next(slots), "step", body).json()["allocations"]
+    wait_until(served_by_helper)
+    slot = next(slots)
+    assert own.call("big", slot, "step", body).json()["allocations"] == expected
+    assert (
+        problem(own.call("big", slot, "allocation", {"idle": {}}), 409, "conflict")["last_slot"]
+        == slot
+    )
+    children = ["pgrep", "-P", str(own.process.pid), "-f", "spawn_main"]
+    os.kill(int(subprocess.check_output(children)), signal.SIGKILL)
+    problem(own.call("big", slot, "outcome", ARRIVE), 503, "store_unavailable")
+    assert own.call("big", slot, "outcome", ARRIVE).status_code == 200
+    helper = int(subprocess.check_output(children))
+    own.process.terminate()
+    assert (own.process.wait(60), parent_of(helper)) == (0, None)
 
 
 def test_an_outside_store_that_could_lose_state_is_named_at_start(tmp_path):

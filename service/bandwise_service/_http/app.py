@@ -1,11 +1,7 @@
 """Puts one worker together."""
 
 import gc
-import multiprocessing
-import os
-import signal
 import sys
-import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -30,13 +26,14 @@ from bandwise_service._http.pools import add_pool_routes
 from bandwise_service._http.problems import problem
 from bandwise_service._http.resources import Resource
 from bandwise_service._http.slots import add_slot_routes, warm_up
+from bandwise_service._limits import end_with_parent
 from bandwise_service._logs import log
 from bandwise_service._pool_format import PoolFormat
 from bandwise_service._repository import Repository
 from bandwise_service._scrape import Scraper
 from bandwise_service._settings import Settings
+from bandwise_service._slot_calls import SlotCalls
 from bandwise_service._solver import Solver
-from bandwise_service._store.address import parse_address
 from bandwise_service._store.records import Records
 
 _SWITCH_SECONDS = 0.0002
@@ -46,20 +43,22 @@ _SWITCH_SECONDS = 0.0002
 def create_app() -> Gate:
     """uvicorn's factory. `serve` has put the settings, with the store's URL, in the environment."""
     settings = Settings()
-    assert settings.redis_url is not None
-    address = parse_address(settings.redis_url.get_secret_value())
-    records = Records(address, settings.store_timeout, settings.wait_replicas)
+    records, cache_bytes = Records.of(settings), settings.cache_mb * 2**20
+    cells = Repository(records, CellFormat(), cache_bytes)
+    pools = Repository(records, PoolFormat(), cache_bytes)
+    calls = SlotCalls(cells, warm_up)
     solver = Solver(settings.solve_seconds, settings.solve_mb)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        _end_with_parent()
+        end_with_parent()
         warm_up()
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # Or each full collection would walk all of numba, for many slots' time.
         gc.set_threshold(10_000)  # A call leaves no cycles, so looking for them is waste.
         log.info("worker ready")
         yield
+        calls.close()
         solver.close()
         await records.close()
 
@@ -73,11 +72,8 @@ def create_app() -> Gate:
         lifespan=lifespan,
         exception_handlers={404: _no_such_route, 405: _no_such_method},
     )
-    cache_bytes = settings.cache_mb * 2**20
-    cells = Repository(records, CellFormat(), cache_bytes)
-    pools = Repository(records, PoolFormat(), cache_bytes)
     access, routes = Access(settings, cells, pools), Routes(app)
-    slot_calls = add_slot_routes(routes, Resource(cells, access))
+    slot_calls = add_slot_routes(routes, Resource(cells, access), calls)
     add_pool_routes(routes, Resource(pools, access), solver)
     add_cell_routes(routes, Resource(cells, access))
     add_operation_routes(routes, records, Scraper(settings, cells, pools))
@@ -99,15 +95,3 @@ async def _no_such_method(request: Request, error: HTTPException) -> Response:
     response = problem("method_not_allowed", f"this route takes {allowed}")
     response.headers["allow"] = allowed
     return response
-
-
-def _end_with_parent() -> None:
-    """A worker whose supervisor was killed would otherwise keep the port for ever."""
-    if (parent := multiprocessing.parent_process()) is None:
-        return
-
-    def wait() -> None:
-        parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
-
-    threading.Thread(target=wait, name="parent", daemon=True).start()

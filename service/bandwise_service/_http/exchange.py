@@ -16,12 +16,11 @@ from bandwise import Invalid
 from bandwise._errors import quoted
 from bandwise._schema import ID_PATTERN, MAX_SEQUENCE
 from bandwise_service._errors import NotJson, TooLarge
-from bandwise_service._repository import compute
+from bandwise_service._repository import parse_body
 
 T = TypeVar("T")
 
 MAX_BODY_BYTES = 4 * 1024 * 1024
-_LARGE_BODY_BYTES = 16 * 1024
 _ID = re.compile(ID_PATTERN)
 
 
@@ -39,6 +38,10 @@ def integer(text: str, field: str, low: int = 0, high: int = MAX_SEQUENCE) -> in
 
 
 async def read_body(request: Request, parse: Callable[[bytes], T]) -> T:
+    return await parse_body(parse, await read_bytes(request))
+
+
+async def read_bytes(request: Request) -> bytes:
     headers = request.headers
     media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type != "application/json":
@@ -53,7 +56,7 @@ async def read_body(request: Request, parse: Callable[[bytes], T]) -> T:
                 break
     if size > MAX_BODY_BYTES:
         raise TooLarge("a body may hold at most 4 MiB; split the cell, or send fewer digits")
-    return await compute(size > _LARGE_BODY_BYTES, parse, b"".join(chunks))
+    return b"".join(chunks)
 
 
 def answer(content: object, status: int = 200) -> Response:

@@ -10,9 +10,10 @@ from starlette.responses import Response
 from bandwise import EventAnswer, PoolReport, admission
 from bandwise._events import Event
 from bandwise.admission._solution import AnyResult, Model
+from bandwise_service import _metrics as metrics
 from bandwise_service._errors import NotFound
 from bandwise_service._http import examples
-from bandwise_service._http.exchange import answer, read_body
+from bandwise_service._http.exchange import answer, integer, read_body
 from bandwise_service._http.openapi import Routes
 from bandwise_service._http.resources import Resource
 from bandwise_service._logs import log
@@ -32,9 +33,12 @@ def add_pool_routes(routes: Routes, pools: Resource[admission.PoolState], solver
     )
     async def event(request: Request) -> Response:
         """Decides an event. Events are numbered and retried as slots are."""
-        _, transition = await pools.numbered_call(
-            request, "n", admission.read_event, admission.apply
-        )
+        name, token = await pools.as_owner(request)
+        number = integer(request.path_params["n"], "n")
+        body = await read_body(request, admission.read_event)
+        before, transition = await repository.apply(name, token, admission.apply, number, body)
+        if transition.state is before:
+            metrics.REPLAYS.inc()
         return answer(transition.json)
 
     @routes.add(

@@ -1,4 +1,4 @@
-"""The routes that cells and pools share: listing, deleting, tokens and numbered calls."""
+"""The routes that cells and pools share: listing, reading, deleting and tokens."""
 
 import bisect
 from collections.abc import Callable
@@ -8,17 +8,14 @@ from typing import Any, Generic, TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
-from bandwise._receipts import Transition
-from bandwise_service import _metrics as metrics
 from bandwise_service._http.access import Access, digest, new_token
-from bandwise_service._http.exchange import answer, integer, path_id, read_body
+from bandwise_service._http.exchange import answer, integer, path_id
 from bandwise_service._http.gate import OWNER
 from bandwise_service._http.openapi import Routes
 from bandwise_service._logs import log
 from bandwise_service._repository import Repository, compute
 
 S = TypeVar("S")
-B = TypeVar("B")
 
 PAGE, MAX_PAGE = 100, 10_000
 
@@ -44,27 +41,6 @@ class Resource(Generic[S]):
     async def show(self, request: Request, view: Callable[[S], object]) -> Response:
         state = await self.repository.read(*await self.as_owner(request))
         return await compute(self.repository.is_large(state), lambda: answer(view(state)))
-
-    async def numbered_call(
-        self,
-        request: Request,
-        field: str,
-        parse: Callable[[bytes], B],
-        rule: Callable[[S, int, B], Transition[S, Any]],
-    ) -> tuple[S, Transition[S, Any]]:
-        """Carry out a slot's call or an event, once. Returns the state before, and the result."""
-        name, token = await self.as_owner(request)
-        number = integer(request.path_params[field], field)
-        body = await read_body(request, parse)
-
-        def apply(state: S) -> tuple[S, tuple[S, Transition[S, Any]]]:
-            transition = rule(state, number, body)
-            return transition.state, (state, transition)
-
-        before, transition = await self.repository.update(name, token, apply)
-        if transition.state is before:
-            metrics.REPLAYS.inc()
-        return before, transition
 
     def add_common_routes(self, routes: Routes) -> None:
         kind, repository = self._kind, self.repository

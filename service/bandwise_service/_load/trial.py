@@ -1,6 +1,7 @@
 """One run at a fixed number of cells."""
 
 import asyncio
+import gc
 import math
 import secrets
 import time
@@ -22,7 +23,7 @@ Mode = Literal["one-call", "two-call"]
 
 PATIENCE_SECONDS = 5.0
 """A late answer is waited for, so that its lateness is measured."""
-BUSY_GENERATOR = 0.8
+BUSY_GENERATOR, LATE_GENERATOR = 0.8, 0.01
 _AT_ONCE = 16
 _STEP = 1.01  # Latencies are counted in buckets 1% wide, so memory stays constant.
 
@@ -63,6 +64,7 @@ class _Counts:
     answered: int = 0
     in_time: int = 0
     errors: int = 0
+    overslept: int = 0
 
     def record(self, seconds: float) -> None:
         self.latencies[math.ceil(math.log(max(seconds, 1e-6), _STEP))] += 1
@@ -79,7 +81,9 @@ class _BaseStation:
     def __init__(self, load: Load, name: str, seed: int, counts: _Counts) -> None:
         self._load, self._name, self._counts = load, name, counts
         self._connection, self._session = Connection(load.url, load.token), Session(name, False)
-        self._radio = Station(World(load.scenario, seed), block=16)
+        self._radio = Station(
+            World(load.scenario, seed), block=24 + seed % 16
+        )  # Not all draw in one slot.
         technologies = load.scenario.cell.sensing_technologies
         self._technology = min(technologies, key=lambda t: t.missed_detection, default=None)
         self._attempted = False
@@ -114,8 +118,10 @@ class _BaseStation:
         counts.due += slots
         for slot in range(slots):
             due = first + slot * period
+            waited = due > time.monotonic()
             while (early := due - time.monotonic()) > 0:
-                await asyncio.sleep(max(early, 0.001))  # Timers count whole milliseconds.
+                await asyncio.sleep(early)
+            counts.overslept += waited and -early > load.deadline_ms / 2000
             if -early > 0 and time.monotonic() > end + load.deadline_ms / 1000:
                 counts.record(-early)  # Never sent: it was at least this late.
                 continue
@@ -171,6 +177,7 @@ async def trial(load: Load, cells: int) -> Result:
             ):
                 if failure:
                     raise failure
+        gc.freeze()  # A full collection here would be charged to the service.
         start, cpu = time.monotonic() + 0.05, time.thread_time()
         stagger = load.slot_ms / 1000 / cells
         await asyncio.gather(
@@ -179,14 +186,15 @@ async def trial(load: Load, cells: int) -> Result:
         elapsed = max(time.monotonic() - start, load.seconds)
         busy = (time.thread_time() - cpu) / elapsed
     finally:
+        gc.unfreeze()
         for group in groups:
             if not all(await asyncio.gather(*(station.remove() for station in group))):
                 warnings.append(f"the service stopped answering; remove the cells {prefix}-* later")
                 break
-    if busy > BUSY_GENERATOR:
+    if busy > BUSY_GENERATOR or counts.overslept > LATE_GENERATOR * counts.due:
         warnings.append(
-            f"the generator used {busy:.0%} of a core, so it may be the bottleneck; share the "
-            "cells among several generators"
+            f"the generator may be the bottleneck: it used {busy:.0%} of a core, and started "
+            f"{counts.overslept} slots over half a deadline late; share the cells among several"
         )
     return Result(
         cells,

@@ -12,7 +12,8 @@ from typing import Any, Literal, TypeVar
 
 from bandwise_service._errors import StoreUnavailable
 from bandwise_service._logs import log
-from bandwise_service._store.address import Address
+from bandwise_service._settings import Settings
+from bandwise_service._store.address import Address, parse_address
 from bandwise_service._store.node import Command, Node, ReplyError
 from bandwise_service._store.topology import Topology
 
@@ -51,6 +52,13 @@ class Records:
         self._topology, self._timeout = Topology(address), timeout
         self.wait_replicas = wait_replicas
         self._failing: str | None = None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Records":
+        """A worker's: `serve` has put the store's URL among its settings."""
+        assert settings.redis_url is not None
+        address = parse_address(settings.redis_url.get_secret_value())
+        return cls(address, settings.store_timeout, settings.wait_replicas)
 
     async def swap(
         self, key: bytes, version: bytes, mode: Mode, fields: Fields | None = None
