@@ -68,6 +68,18 @@ def test_no_answer_means_silence_and_the_slot_costs_nothing(client, cell):
     assert (totals.slots, totals.cost, totals.collisions) == (0, 0, {"s1": 0, "s2": 0})
 
 
+def test_a_collision_reported_in_a_fallback_slot_is_kept_for_the_next(client, cell):
+    agent = client.agent(cell, deadline=30)
+    agent.resume()
+    unanswered(client, agent, agent.plan, **SEEN)
+    agent.report({}, ["s1"])
+    for collisions in (["s1"], [], []):
+        agent.plan(**SEEN)
+        agent.report({}, collisions)
+        agent.outcome({}, collisions)
+    assert client.state(cell).totals.collisions == {"s1": 2, "s2": 0}
+
+
 def test_a_lost_allocation_is_reported_as_nothing_delivered(client, cell):
     agent = client.agent(cell, deadline=30)
     plan = agent.plan(**LOADED)

@@ -1,5 +1,6 @@
 """What an agent must remember from slot to slot, with no input or output of its own."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Any, TypedDict, TypeVar
 
@@ -37,6 +38,8 @@ class Session:
         self._acting: int | None = None  # The slot whose answer the caller holds.
         self._silent = False  # It got no allocation for that slot.
         self._previous: dict[str, Any] | None = None
+        self._reported: dict[str, Any] = {}  # That outcome as the caller gave it.
+        self._late: Counter[str] = Counter()  # Collisions reported while no slot was held.
         self._unused_since: int | None = None
         self._unaccounted = cautious  # There may be collisions that the service never heard of.
 
@@ -76,14 +79,17 @@ class Session:
         # Checked and copied now: the body must not change between its repeats.
         outcome = dict(OutcomeRequest.read(fields))
         if self._acting is None:
-            if collisions:
-                raise Invalid("no answer allowed a transmission in this slot", field="collisions")
-        elif self._previous is None or self._previous["slot"] != self._acting:
-            self._previous = outcome | {"slot": self._acting}
-            self._unaccounted = False
-        elif self._previous != outcome | {"slot": self._acting}:
+            self._late += Counter(set(outcome["collisions"]))  # Word of an earlier slot's, then.
+            return outcome
+        if self._previous is None or self._previous["slot"] != self._acting:
+            self._reported, self._unaccounted = outcome, False
+            # A slot's report can name a channel only once, so any surplus waits again.
+            self._late += Counter(set(outcome["collisions"]))
+            self._previous = outcome | {"collisions": sorted(self._late), "slot": self._acting}
+            self._late -= Counter(self._late.keys())
+        elif outcome != self._reported:
             raise Invalid(f"slot {self._acting} was reported already, with another outcome")
-        return outcome
+        return outcome | {"collisions": self._previous["collisions"]}
 
     def outcome(self, outcome: dict[str, Any]) -> Exchange[Outcome]:
         answer = yield from self._follow("outcome", Outcome, outcome)

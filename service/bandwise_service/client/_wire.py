@@ -83,7 +83,9 @@ def http_options(url: str, token: str | None, tls: ssl.SSLContext | None) -> dic
     # A proxy from the environment has no place inside a slot. Loading the system's
     # certificates is slow, so plain HTTP gets a context that trusts nothing.
     plain = url.startswith("http://") and ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    return {"base_url": url, "headers": headers, "verify": tls or plain or True, "trust_env": False}
+    limits = httpx.Limits(max_connections=None, max_keepalive_connections=None, keepalive_expiry=60)
+    trust = {"verify": tls or plain or True, "trust_env": False}
+    return {"base_url": url, "headers": headers, "limits": limits, **trust}
 
 
 def _attempts(until: float) -> Iterator[tuple[float, float]]:
