@@ -60,9 +60,9 @@ def test_reference_figures():
 
 
 def test_the_threshold_is_right_where_profits_tie_to_rounding():
-    light = within(within(ELASTIC, "primary", arrival_rate=2), "secondary", arrival_rate=2)
+    light = within(within(ELASTIC, "primary", arrival_rate=5), "secondary", arrival_rate=1)
     threshold = solved(light).result.threshold
-    assert threshold == best_threshold(light)
+    assert threshold == best_threshold(light) == 79
     tied = [float(exact_profit(light, lambda x, t=t: x <= t)) for t in (threshold - 20, threshold)]
     assert tied[0] == tied[1]
 

@@ -23,10 +23,7 @@ def test_reference_figures(method):
     assert (free.randomised_states, limited.randomised_states > 0) == (0, True)
 
 
-def test_the_true_dropping_share_without_limits_and_what_rounding_does():
-    free = solved(with_classes(HOTSPOT_WITH_LIMITS, max_blocking=1, max_dropping=1)).result
-    assert free.dropping[1] > 0.45
-    solution = solved(HOTSPOT_WITH_LIMITS, "lp")
+def policy_of(solution):
     space, tables = Space(solution.model), solution.tables
     evict = np.zeros(len(space.evictions.source))
     ways = zip(
@@ -35,8 +32,30 @@ def test_the_true_dropping_share_without_limits_and_what_rounding_does():
     evict[[list(zip(*space.evictions, strict=True)).index(way) for way in ways]] = tables[
         "way_chance"
     ]
+    return space, Policy(tables["admit"], evict)
+
+
+def test_the_published_dropping_formula_understates_the_share():
+    solution = solved(with_classes(HOTSPOT_WITH_LIMITS, max_blocking=1, max_dropping=1))
+    (space, policy), model = policy_of(solution), solution.model
+    leaving, rise = (
+        space.users * space.service,
+        (model.channels - space.idle) / model.mean_busy_time,
+    )
+    sojourn = 1 / (leaving.sum(axis=1) + policy.admit @ space.arrival + space.fall + rise)
+    weight = space.chain(policy).stationary() * sojourn  # The factor that does not belong.
+    source, target = space.evictions
+    evicted = ((weight * space.fall)[source] * policy.evict) @ (
+        space.users[source] - space.users[target]
+    )
+    published = evicted / (evicted + weight @ leaving)
+    assert (round(solution.result.dropping[1], 3), round(published[1], 3)) == (0.474, 0.430)
+
+
+def test_rounding_the_policy_breaks_the_limits():
+    space, (admit, evict) = policy_of(solved(HOTSPOT_WITH_LIMITS, "lp"))
     shares = []
-    for rounded in (np.floor(tables["admit"] + 1e-6), np.ceil(tables["admit"] - 1e-6)):
+    for rounded in (np.floor(admit + 1e-6), np.ceil(admit - 1e-6)):
         policy = Policy(rounded, evict)
         flows = space.flows(policy, space.chain(policy))
         shares.append(
