@@ -1,16 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: demo test lint faults bench figures
+.PHONY: demo test kernels lint faults bench figures
+
+# Each module is compiled once, when first imported, rather than all of them at install.
+unexport PYTHONDONTWRITEBYTECODE
 
 demo: .venv/.base
 	$(BIN)/bandwise demo
 
-# One process compiles the kernels first, so that the others need not.
-test: .venv/.test
+test: kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -rs
+
+# One process compiles them first, so that those of the tests need not.
+kernels: .venv/.test
 	$(BIN)/python -c "from bandwise_service._http.slots import warm_up; warm_up()"
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -rs
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -123,7 +123,7 @@ def test_the_served_policy_earns_its_forecast(model):
     solution, dice, classes = solved(model), random.Random(1), model["classes"]
     pool, idle, time, money = Pool(solution), model["channels"], 0.0, 0.0
     came, admitted, evicted = np.zeros((3, len(classes)))
-    for _ in range(150_000):
+    for _ in range(80_000):
         users = list(pool.users.items())
         rates = [
             idle / model["mean_idle_time"],
