@@ -121,9 +121,14 @@ def test_the_two_methods_agree(seed):
 @pytest.mark.parametrize("model", [HOTSPOT, HOTSPOT_WITH_LIMITS], ids=["free", "limits"])
 def test_the_served_policy_earns_its_forecast(model):
     solution, dice, classes = solved(model), random.Random(1), model["classes"]
-    pool, idle, time, money = Pool(solution), model["channels"], 0.0, 0.0
+    pool, idle, batches = Pool(solution), model["channels"], 200
+    money, time, luck = (
+        np.zeros(batches),
+        np.zeros(batches),
+        np.zeros((batches, len(classes) + 3, 3)),
+    )
     came, admitted, evicted = np.zeros((3, len(classes)))
-    for _ in range(80_000):
+    for batch in np.repeat(range(batches), 300):
         users = list(pool.users.items())
         rates = [
             idle / model["mean_idle_time"],
@@ -132,13 +137,18 @@ def test_the_served_policy_earns_its_forecast(model):
         rates += [c["arrival_rate"] for c in classes] + [
             classes[k]["service_rate"] for _, k in users
         ]
-        wait, what = race(dice, rates)
-        time += wait
-        money += wait * sum(classes[k]["price"] * classes[k]["bandwidth"] for _, k in users)
+        _, what = race(dice, rates)
+        income = sum(classes[k]["price"] * classes[k]["bandwidth"] for _, k in users)
+        time[batch] += 1 / sum(rates)
+        money[batch] += (income - model["lease_cost"]) / sum(rates)
+        kinds = len(classes) + 2  # And departures, as one.
+        surprise = -np.array([*rates[:kinds], sum(rates[kinds:])]) / sum(rates)
+        surprise[min(what, kinds)] += 1
+        luck[batch] += np.outer(surprise, (1, idle, income))
         if what < 2:
             idle += 2 * what - 1
             answer = pool.send("channels", available=idle)
-            money -= answer.reimbursement
+            money[batch] -= answer.reimbursement
             free = idle * model["channel_capacity"] - sum(
                 classes[k]["bandwidth"] for k in pool.users.values()
             )
@@ -151,7 +161,9 @@ def test_the_served_policy_earns_its_forecast(model):
         else:
             pool.send("departure", user=users[k - len(classes)][0])
     result = solution.result
-    assert money / time - model["lease_cost"] == pytest.approx(result.profit_rate, abs=0.04)
+    # Luck has mean zero under any policy, so regressing it out only removes noise.
+    profit, *_ = np.linalg.lstsq(np.column_stack([time, luck.reshape(batches, -1)]), money)[0]
+    assert profit == pytest.approx(result.profit_rate, abs=0.04)
     assert (1 - admitted / came)[1:] == pytest.approx(result.blocking[1:], abs=0.02)
     assert (evicted / admitted)[1:] == pytest.approx(result.dropping[1:], abs=0.02)
 

@@ -27,19 +27,19 @@ LOSSY_SHARE = 4
 MAX_SECONDS = 3600
 
 
-def run(folder, setup, *, slots, faults, cells=8, seed=0, planted=None):
+def run(folder, setup, *, slots, faults, cells=8, pools=2, seed=0, planted=None):
     """Go on until `slots` were acknowledged and `faults` processes were hit. Returns a summary."""
     store, _, lossy = setup.partition("-")
     with Deployment(folder, store, bool(lossy), planted) as deployment:
-        return {"setup": setup} | asyncio.run(_drive(deployment, slots, faults, cells, seed))
+        return {"setup": setup} | asyncio.run(_drive(deployment, slots, faults, cells, pools, seed))
 
 
-async def _drive(deployment, slots, faults, cells, seed):
+async def _drive(deployment, slots, faults, cells, pools, seed):
     dice, direct = random.Random(seed), deployment.services[0].http
     proxy = Proxy([service.url for service in deployment.services], dice, 3 * DEADLINE)
     url, hits, give_up = await proxy.start(), Counter(), time.monotonic() + MAX_SECONDS
     stations = [CellSubject(f"cell-{n}", url, (seed, n), deployment.lossy) for n in range(cells)]
-    subjects = [*stations, *(PoolSubject(f"pool-{n}", url, (seed, n, 1)) for n in range(2))]
+    subjects = [*stations, *(PoolSubject(f"pool-{n}", url, (seed, n, 1)) for n in range(pools))]
     for subject in subjects:
         await _patiently(direct.put, subject.path, json=subject.config)
 

@@ -5,8 +5,9 @@ import pytest
 
 from bandwise_service.client import Client
 from tests.support.cells import SEEN, small
+from tests.support.commands import bandwise
 from tests.support.servers import PASSWORD, Standalone, make_certificates, wait_until
-from tests.support.service import Service, bandwise, problem
+from tests.support.service import Service, problem
 
 ADMIN = "the-admins-own-secret"
 

@@ -13,9 +13,10 @@ import pytest
 
 from bandwise_service._load.capacity import find_capacity
 from bandwise_service._local import free_port
+from tests.support.commands import bandwise
 from tests.support.models import EXAMPLES
 from tests.support.servers import wait_until
-from tests.support.service import ROOT, bandwise
+from tests.support.service import ROOT
 from tests.support.sweeps import four_channels, sweep_text
 
 PNG = b"\x89PNG"

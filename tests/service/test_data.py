@@ -7,8 +7,9 @@ import pytest
 
 from bandwise_service._cell_format import HISTORY_SLOTS
 from tests.support.cells import SEEN, small
+from tests.support.commands import bandwise
 from tests.support.servers import Cluster, Standalone
-from tests.support.service import Service, bandwise, problem
+from tests.support.service import Service, problem
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.backup.jsonl"))
 ADMIN = {"authorization": "Bearer admin"}

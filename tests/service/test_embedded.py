@@ -14,8 +14,9 @@ import pytest
 
 from bandwise_service._local import free_port
 from tests.support.cells import SEEN, leasing, small
+from tests.support.commands import bandwise
 from tests.support.servers import Standalone, wait_until
-from tests.support.service import Service, bandwise, parent_of, problem
+from tests.support.service import Service, parent_of, problem
 
 ARRIVE = {"arrivals": {"a": 5}, "collisions": []}
 

@@ -12,8 +12,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from bandwise_service._http import examples
 from tests.support.cells import BOTH_IDLE, SEEN, small
+from tests.support.commands import bandwise
 from tests.support.servers import fixed_port, wait_until
-from tests.support.service import ROOT, Service, bandwise
+from tests.support.service import ROOT, Service
 
 DEPLOY = ROOT / "deploy"
 

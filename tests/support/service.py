@@ -1,9 +1,7 @@
 """Starting, calling and inspecting the real service."""
 
 import json
-import os
 import subprocess
-import sys
 from pathlib import Path
 
 import httpx
@@ -52,22 +50,6 @@ def parent_of(pid):
         ["ps", "-o", "ppid=,stat=", "-p", str(pid)], capture_output=True, text=True
     ).stdout.split()
     return int(fields[0]) if fields and not fields[1].startswith("Z") else None
-
-
-def bandwise(*arguments, expect=0, env=None, cwd=None):
-    """Run the command; with --json, return what it printed, parsed."""
-    clean = {k: v for k, v in os.environ.items() if not k.startswith("BANDWISE_")}
-    done = subprocess.run(
-        [sys.executable, "-m", "bandwise_service", *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=clean | (env or {}),
-        cwd=cwd,
-        timeout=400,
-    )
-    assert done.returncode == expect, done.stderr
-    assert "Traceback" not in done.stderr, done.stderr
-    return json.loads(done.stdout) if "--json" in arguments and not expect else done
 
 
 def problem(response, status, code):
