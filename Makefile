@@ -11,7 +11,7 @@ demo: .venv/.base
 	$(BIN)/bandwise demo
 
 test: kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -rs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist worksteal -rs
 
 # One process compiles them first, so that those of the tests need not.
 kernels: .venv/.test

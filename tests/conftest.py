@@ -19,11 +19,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
-    """The long files first, so that parallel workers finish together."""
-    items.sort(key=lambda item: item.path.parent.name not in ("faults", "service", "simulation"))
-
-
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One service on its embedded store, for tests that leave it running."""

@@ -39,20 +39,20 @@ def target(tmp_path_factory):
 def test_generated_calls(target, mode):
     document, statuses = schemathesis.openapi.from_url(f"{target.url}/openapi.json"), set()
     for operation in document.get_all_operations():
-        solves = "pools" in operation.ok().path and operation.ok().method.upper() in (
-            "PUT",
-            "DELETE",
-        )
+        label = operation.ok().label
+        solves = label == "PUT /v1/pools/{pool}" and mode == schemathesis.GenerationMode.POSITIVE
+        # Random ids stop at 404, so a known one is tried too, unless each try would cost a solve.
+        known = set() if label.startswith(("PUT /v1/pools", "DELETE /v1/pools")) else KNOWN.keys()
 
-        @given(operation.ok().as_strategy(generation_mode=mode))
-        @settings(max_examples=3 if solves else 20)
-        def call(case):
+        @given(case=operation.ok().as_strategy(generation_mode=mode))
+        @settings(max_examples=4 if solves else 20)
+        def call(known, case):
             statuses.add(case.call_and_validate(checks=CHECKS).status_code)
-            for kind in KNOWN.keys() & (case.path_parameters or {}):  # Random ids stop at 404.
+            for kind in known & (case.path_parameters or {}).keys():
                 target.http.put(f"/v1/{kind}s/known", json=KNOWN[kind])
                 case.path_parameters[kind] = "known"
                 statuses.add(case.call_and_validate(checks=CHECKS).status_code)
 
         with suppress(Unsatisfiable, SkipTest):  # An operation with no input has no wrong one.
-            call()
+            call(known)
     assert 422 in statuses
