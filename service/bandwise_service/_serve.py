@@ -23,6 +23,8 @@ from bandwise_service._store.embedded import embedded_store
 from bandwise_service._store.records import Records
 
 _DRAIN_SECONDS = 15
+_PING_SECONDS = 10
+"""Covers a new worker's imports on a busy machine. One that dies mid-ping is missed this long."""
 
 
 def serve(settings: Settings, app: str = "bandwise_service._http.app:create_app") -> None:
@@ -70,7 +72,7 @@ def serve(settings: Settings, app: str = "bandwise_service._http.app:create_app"
             ws="none",
             timeout_keep_alive=75,
             timeout_graceful_shutdown=_DRAIN_SECONDS,
-            timeout_worker_healthcheck=30,
+            timeout_worker_healthcheck=_PING_SECONDS,
         )
 
 
