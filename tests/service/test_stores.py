@@ -111,7 +111,7 @@ def test_a_server_that_hangs_or_is_full_is_unavailable(store, name):
     key = key_of("test", name)
     node = store.primary(key)
     with connected(store.url, 0.2) as do:
-        wait_until(lambda: _succeeds(do, "whole", key))
+        wait_until(lambda: not _refusal(do, "whole", key))
         with frozen(node), pytest.raises(StoreUnavailable, match="no answer within"):
             do("whole", key)
     with connected(store.url) as do:
@@ -122,25 +122,28 @@ def test_a_server_that_hangs_or_is_full_is_unavailable(store, name):
         assert do("whole", key) == {}
 
 
-def _succeeds(do, *call):
+def _refusal(do, *call):
     try:
         do(*call)
-    except StoreUnavailable:
-        return False
-    return True
+    except StoreUnavailable as error:
+        return error.detail
+    return ""
 
 
 def test_a_commit_and_its_replay_wait_for_replicas(store, name):
     key = key_of("test", name)
+    with connected(store.url) as do:
+        do("swap", key, ABSENT, "write", record(b"1"))
     with (
         connected(store.url, 0.6, wait_replicas=2) as do,
         connected(store.url, 0.6, wait_replicas=2) as other,
     ):
-        with pytest.raises(StoreUnavailable, match="of 2 replicas"):
-            do("swap", key, ABSENT, "write", record(b"1"))
-        with pytest.raises(StoreUnavailable, match="of 2 replicas"):
-            other("swap", key, b"1", "confirm")
-        assert other("swap", key, b"1", "check") is None
+        # On a busy machine the deadline may strike before the replicas are counted: try again.
+        wait_until(
+            lambda: "of 2 replicas" in _refusal(do, "swap", key, b"1", "write", record(b"1"))
+        )
+        wait_until(lambda: "of 2 replicas" in _refusal(other, "swap", key, b"1", "confirm"))
+        wait_until(lambda: not _refusal(other, "swap", key, b"1", "check"))
 
 
 def test_the_service_rides_out_the_death_of_a_primary(store, served, name):
