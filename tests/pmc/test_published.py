@@ -112,6 +112,31 @@ def test_decisions_are_the_papers(activity, area_count):
         assert not held or decision.power_price == pytest.approx(level / math.log(2))
 
 
+@pytest.mark.parametrize(("watched", "leased", "states"), [(25, 60, 1), (18, 10, 2)])
+def test_leaping_over_thresholds_misses_no_better_choice(watched, leased, states):
+    count, chain = watched + leased, {"idle_to_idle": 0.8, "busy_to_idle": 0.5}
+    channels = [sensing(f"s{i}", transitions=chain) for i in range(watched)]
+    channels += [leasing(f"l{i}") for i in range(leased)]
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        cell = Cell.read(small(policy="pmc-paper", channels=channels, max_power=5 * (seed + 1)))
+        controller, previous = Controller(cell), rng.integers(0, states, count)
+        queues = controller.start()._replace(backlog=np.array([200.0]))
+        gains, lease = rng.rayleigh(4, (1, count)), rng.uniform(0.2, 2, count)
+        groups = [np.flatnonzero(previous[:watched] == state) for state in range(states)]
+        _, chosen = selection(
+            cell,
+            queues.backlog / cell.v,
+            gains,
+            lease,
+            queues.collision_queue,
+            np.where(previous, 0.8, 0.5),
+            [*groups, range(watched, count)],
+        )
+        plan = controller.plan(queues, [0], gains, lease, previous_idle=previous).channels
+        assert set(np.flatnonzero(plan["leased"] | (plan["technology"] >= 0))) == chosen
+
+
 def test_step_weighs_a_sensed_channel_against_its_collision_cost_alone():
     cell = Cell.read(small(policy="pmc-paper", channels=[sensing("s", idle_probability=0.6)]))
     controller, omega = Controller(cell), 0.54 / 0.572

@@ -83,11 +83,14 @@ def _net_gain(sums: Sums, log_price: float) -> float:
 
 
 @kernel
-def _best_run(rest: Sums, runs: list[Sums], budget: float, to_beat: float) -> tuple[float, int]:
+def _best_run(
+    rest: Sums, runs: list[Sums], budget: float, to_beat: float, more: float, log_gain: float
+) -> tuple[float, int]:
     """The best of `runs` to add to `rest`, if one beats `to_beat`.
 
     λ only rises along the runs, so a longer one valued at today's λ bounds all before it, and
-    stretches that cannot win are leapt over.
+    stretches that cannot win are leapt over. With `more` earning on offer, at `log_gain` or less,
+    it only tells whether any could win.
     """
     best, best_length = -np.inf, 0
     length, leap = 0 if rest[0] > 0 else 1, 1 + len(runs) // 64
@@ -97,10 +100,13 @@ def _best_run(rest: Sums, runs: list[Sums], budget: float, to_beat: float) -> tu
         value = _net_gain(sums, log_price)
         if value == -np.inf:
             break
-        if value > to_beat:
+        slack = more * max(log_gain - log_price, 0.0)
+        if value + slack > to_beat:
             best, best_length, to_beat = value, length, value
+            if more > 0:
+                break
         far = min(length + leap, len(runs) - 1)
-        if -np.inf < _net_gain(_joined(rest, runs[far]), log_price) <= to_beat:
+        if -np.inf < _net_gain(_joined(rest, runs[far]), log_price) + slack <= to_beat:
             length, leap = far + 1, 2 * leap
         else:
             length, leap = length + 1, max(leap // 2, 1)
@@ -124,19 +130,37 @@ def _best_thresholds(candidates: Table, ranked: Ints, budget: float, chosen: Fla
     for n in ranked:
         sums = _joined(sums, _alone(candidates, n))
         best = max(best, _net_gain(sums, _log_price(sums, budget)) - 1e-9 * abs(sums[3]))
-    best, runs = best * (1 - 1e-9), [nothing]
+    runs, sums = [nothing], nothing
     for n in range(starts[last], count):
         runs.append(_joined(runs[-1], _alone(candidates, n)))
+    # So does a coarse pass over the first group's thresholds, where it is long.
+    stride = 8 + starts[last] // 32
+    for n in range(starts[1] if last else 0):
+        sums = _joined(sums, _alone(candidates, n))
+        if (n + 1) % stride == 0:
+            best = max(best, _best_run(sums, runs, budget, best, 0.0, 0.0)[0] - 1e-9 * abs(sums[3]))
+    best *= 1 - 1e-9
     taken, best_taken = np.zeros(last + 1, np.int64), np.zeros(last + 1, np.int64)
     totals, group = [nothing] * (last + 1), last  # Entry g + 1 sums the runs of groups 0 to g.
+    leap = 2
     while group >= 0:
         if group == last:
-            value, taken[last] = _best_run(totals[last], runs, budget, best)
+            value, taken[last] = _best_run(totals[last], runs, budget, best, 0.0, 0.0)
             if value > best:
                 best, best_taken = value, taken.copy()
         elif starts[group] + taken[group] < starts[group + 1]:
-            sums = _joined(totals[group + 1], _alone(candidates, starts[group] + taken[group]))
+            first = starts[group] + taken[group]
+            sums = _joined(totals[group + 1], _alone(candidates, first))
             if _net_gain(sums, _log_price(sums, budget)) > -np.inf:
+                if group == last - 1 and first + leap <= starts[last]:  # This threshold leaps too.
+                    far = sums
+                    for n in range(first + 1, first + leap):
+                        far = _joined(far, _alone(candidates, n))
+                    more, top = far[2] - sums[2], candidates[first].log_gain
+                    if _best_run(sums, runs, budget, best, more, top)[0] == -np.inf:
+                        taken[group], totals[last], leap = taken[group] + leap, far, 2 * leap
+                        continue
+                leap = max(leap // 2, 2)
                 taken[group] += 1
                 for later in range(group + 1, last + 1):
                     totals[later], taken[later] = sums, 0
