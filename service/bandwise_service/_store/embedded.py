@@ -110,7 +110,8 @@ class _Server:
             "appendonly": "yes",
             "appendfsync": fsync,
             "aof-load-truncated": "yes",  # A torn last write was never acknowledged.
-            "auto-aof-rewrite-min-size": "256mb",
+            # Each rewrite stalls all calls: larger stalls for longer, smaller misses more slots.
+            "auto-aof-rewrite-min-size": "64mb",
             "maxmemory-policy": "noeviction",
             "shutdown-on-sigterm": "force",  # Even with a full disk.
             "pidfile": str(folder / "pid"),
