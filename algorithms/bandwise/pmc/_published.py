@@ -114,6 +114,43 @@ def _best_run(
 
 
 @kernel
+def _value_to_beat(
+    candidates: Table,
+    ranked: Ints,
+    first_group: Table,
+    stride: int,
+    runs: list[Sums],
+    budget: float,
+) -> float:
+    """Just under a value that some choice reaches, which rules out most combinations.
+
+    It tries one threshold over all groups, then every `stride`th of the first group's.
+    """
+    best, sums = 0.0, runs[0]
+    for n in ranked:
+        sums = _joined(sums, _alone(candidates, n))
+        best = max(best, _net_gain(sums, _log_price(sums, budget)) - 1e-9 * abs(sums[3]))
+    sums = runs[0]
+    for n in range(len(first_group)):
+        sums = _joined(sums, _alone(first_group, n))
+        if (n + 1) % stride == 0:
+            best = max(best, _best_run(sums, runs, budget, best, 0.0, 0.0)[0] - 1e-9 * abs(sums[3]))
+    return best * (1 - 1e-9)
+
+
+@kernel
+def _look_ahead(
+    stretch: Table, sums: Sums, runs: list[Sums], budget: float, to_beat: float
+) -> tuple[Sums, bool]:
+    """From the `sums` at a stretch's first threshold: those at its last, and if any may win."""
+    far = sums
+    for n in range(1, len(stretch)):
+        far = _joined(far, _alone(stretch, n))
+    value, _ = _best_run(sums, runs, budget, to_beat, far[2] - sums[2], stretch[0].log_gain)
+    return far, value > -np.inf
+
+
+@kernel
 def _best_thresholds(candidates: Table, ranked: Ints, budget: float, chosen: Flags) -> float:
     """Algorithm 2: the best choice of a leading run of each group, by falling virtual gain.
 
@@ -125,21 +162,11 @@ def _best_thresholds(candidates: Table, ranked: Ints, budget: float, chosen: Fla
     last = len(starts) - 1
     if count == 0:
         return 0.0
-    # One threshold over all groups gives a value to beat, which rules out most combinations.
-    best, sums = 0.0, nothing
-    for n in ranked:
-        sums = _joined(sums, _alone(candidates, n))
-        best = max(best, _net_gain(sums, _log_price(sums, budget)) - 1e-9 * abs(sums[3]))
-    runs, sums = [nothing], nothing
+    runs = [nothing]
     for n in range(starts[last], count):
         runs.append(_joined(runs[-1], _alone(candidates, n)))
-    # So does a coarse pass over the first group's thresholds, where it is long.
-    stride = 8 + starts[last] // 32
-    for n in range(starts[1] if last else 0):
-        sums = _joined(sums, _alone(candidates, n))
-        if (n + 1) % stride == 0:
-            best = max(best, _best_run(sums, runs, budget, best, 0.0, 0.0)[0] - 1e-9 * abs(sums[3]))
-    best *= 1 - 1e-9
+    first_group = candidates[: starts[1] if last else 0]
+    best = _value_to_beat(candidates, ranked, first_group, 8 + starts[last] // 32, runs, budget)
     taken, best_taken = np.zeros(last + 1, np.int64), np.zeros(last + 1, np.int64)
     totals, group = [nothing] * (last + 1), last  # Entry g + 1 sums the runs of groups 0 to g.
     leap = 2
@@ -153,11 +180,10 @@ def _best_thresholds(candidates: Table, ranked: Ints, budget: float, chosen: Fla
             sums = _joined(totals[group + 1], _alone(candidates, first))
             if _net_gain(sums, _log_price(sums, budget)) > -np.inf:
                 if group == last - 1 and first + leap <= starts[last]:  # This threshold leaps too.
-                    far = sums
-                    for n in range(first + 1, first + leap):
-                        far = _joined(far, _alone(candidates, n))
-                    more, top = far[2] - sums[2], candidates[first].log_gain
-                    if _best_run(sums, runs, budget, best, more, top)[0] == -np.inf:
+                    far, may_win = _look_ahead(
+                        candidates[first : first + leap], sums, runs, budget, best
+                    )
+                    if not may_win:
                         taken[group], totals[last], leap = taken[group] + leap, far, 2 * leap
                         continue
                 leap = max(leap // 2, 2)
