@@ -15,7 +15,7 @@ from pathlib import Path
 import httpx
 
 from bandwise_service._errors import Failure
-from bandwise_service._settings import PREFIX
+from bandwise_service._settings import environment_without_settings
 
 START_SECONDS = 600
 """Generous, as the first start compiles the kernels."""
@@ -42,9 +42,7 @@ class LocalService:
         self._command = [sys.executable, "-m", module, "serve", "--port", str(self.port)]
         self._command += ["--data-dir", str(folder / "data"), *flags]
         # The user's own BANDWISE_* variables may point at a store that is on the air.
-        self._env = {k: v for k, v in os.environ.items() if not k.startswith(PREFIX)} | {
-            **(env or {})
-        }
+        self._env = environment_without_settings() | dict(env or {})
 
     def start(self) -> None:
         with self.log.open("ab") as log:

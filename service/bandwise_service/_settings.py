@@ -1,6 +1,7 @@
 """The service's settings. Each has a `BANDWISE_*` variable, and all but the token have a flag."""
 
 import ipaddress
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -51,6 +52,11 @@ class Settings(BaseSettings):
             for name, value in self
             if value is not None
         }
+
+
+def environment_without_settings() -> dict[str, str]:
+    """For a child process that must not inherit this one's store or token."""
+    return {name: value for name, value in os.environ.items() if not name.startswith(PREFIX)}
 
 
 def is_loopback(host: str) -> bool:

@@ -13,7 +13,7 @@ from bandwise.admission import Solution, read_model, solve
 from bandwise.admission._solution import Model
 from bandwise_service._logs import log
 from bandwise_service._pool_format import pack, unpack
-from bandwise_service._settings import PREFIX
+from bandwise_service._settings import environment_without_settings
 
 _REFUSED = 2
 
@@ -36,7 +36,7 @@ class Solver:
 
     def _run(self, model: Model) -> Solution:
         command = [sys.executable, "-m", __name__, str(self._seconds), str(self._megabytes)]
-        env = {name: value for name, value in os.environ.items() if not name.startswith(PREFIX)}
+        env = environment_without_settings()
         env.pop("PROMETHEUS_MULTIPROC_DIR", None)
         pipe = subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=env) as process:

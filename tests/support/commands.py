@@ -11,6 +11,7 @@ from unittest.mock import patch
 import pytest
 
 from bandwise_service._cli import main
+from bandwise_service._settings import environment_without_settings
 
 OWN_PROCESS = ("serve", "demo", "replay", "load")
 """These take over signals or limits. The rest run here, which saves seconds of imports each."""
@@ -18,9 +19,8 @@ OWN_PROCESS = ("serve", "demo", "replay", "load")
 
 def bandwise(*arguments, expect=0, env=None, cwd="."):
     """Run the command; with --json, return what it printed, parsed."""
-    clean = {k: v for k, v in os.environ.items() if not k.startswith("BANDWISE_")}
     run = _in_a_process if arguments[0] in OWN_PROCESS else _here
-    done = run([*map(str, arguments)], clean | (env or {}), cwd)
+    done = run([*map(str, arguments)], environment_without_settings() | (env or {}), cwd)
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return json.loads(done.stdout) if "--json" in arguments and not expect else done

@@ -84,8 +84,13 @@ def http_options(url: str, token: str | None, tls: ssl.SSLContext | None) -> dic
     # certificates is slow, so plain HTTP gets a context that trusts nothing.
     plain = url.startswith("http://") and ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     limits = httpx.Limits(max_connections=None, max_keepalive_connections=None, keepalive_expiry=60)
-    trust = {"verify": tls or plain or True, "trust_env": False}
-    return {"base_url": url, "headers": headers, "limits": limits, **trust}
+    return {
+        "base_url": url,
+        "headers": headers,
+        "limits": limits,
+        "verify": tls or plain or True,
+        "trust_env": False,
+    }
 
 
 def _attempts(until: float) -> Iterator[tuple[float, float]]:
