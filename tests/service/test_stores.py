@@ -143,7 +143,7 @@ def test_a_commit_and_its_replay_wait_for_replicas(store, name):
             lambda: "of 2 replicas" in _refusal(do, "swap", key, b"1", "write", record(b"1"))
         )
         wait_until(lambda: "of 2 replicas" in _refusal(other, "swap", key, b"1", "confirm"))
-        wait_until(lambda: not _refusal(other, "swap", key, b"1", "check"))
+        assert other("swap", key, b"1", "check") is None
 
 
 def test_the_service_rides_out_the_death_of_a_primary(store, served, name):
