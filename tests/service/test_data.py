@@ -8,23 +8,12 @@ import pytest
 from bandwise_service._cell_format import HISTORY_SLOTS
 from tests.support.cells import SEEN, small
 from tests.support.commands import bandwise
+from tests.support.release import assert_holds
 from tests.support.servers import Cluster, Standalone
 from tests.support.service import Service, problem
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.backup.jsonl"))
 ADMIN = {"authorization": "Bearer admin"}
-
-
-def assert_holds(now, then):
-    """All that was said then is said now; a later release may say more."""
-    if isinstance(then, dict):
-        for key, value in then.items():
-            assert_holds(now[key], value)
-    elif isinstance(then, list):
-        for pair in zip(now, then, strict=True):
-            assert_holds(*pair)
-    else:
-        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
 
 
 @pytest.mark.parametrize("backup", FIXTURES, ids=lambda path: path.name)
