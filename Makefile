@@ -15,18 +15,19 @@ test: kernels
 
 # One process compiles them first, so that those of the tests need not.
 kernels: .venv/.test
-	$(BIN)/python -c "from bandwise_service._http.slots import warm_up; warm_up()"
+	$(BIN)/python -c "from bandwise_service._api.slots import warm_up; warm_up()"
 
 lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 faults: .venv/.test
 	$(BIN)/python -m tests.faults.harness
 
 bench: .venv/.bench
-	set -e; for name in kernels profit call_path sizing admission; do $(BIN)/python -m benchmarks.$$name; done
+	set -e; for name in kernels release profit call_path sizing admission; do $(BIN)/python -m benchmarks.$$name; done
 
 figures: .venv/.base
 	$(BIN)/bandwise figures --out docs/images

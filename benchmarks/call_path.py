@@ -8,7 +8,7 @@ from statistics import median
 import uvloop
 
 from bandwise.simulation import load_scenario
-from bandwise_service._local import LocalService, local_service
+from bandwise_service._harness.private_service import LocalService, local_service
 from bandwise_service.client import Client
 from benchmarks.calls import send_steps, step_bodies
 from benchmarks.timing import verdict

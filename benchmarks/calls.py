@@ -5,14 +5,13 @@ import time
 
 from bandwise import StepRequest, pmc
 from bandwise.simulation._station import Station
-from bandwise.simulation._world import World
-from bandwise_service._load.connection import Connection
+from bandwise_service._harness.connection import Connection
 from bandwise_service.client._wire import Request, encode
 
 
 def step_bodies(scenario, count):
     """The controller is deterministic, so these fit any new cell with that configuration."""
-    station, state, previous = Station(World(scenario, 0)), pmc.configure(None, scenario.cell), None
+    station, state, previous = Station(scenario, 0), pmc.configure(None, scenario.cell), None
     for slot in range(count):
         body = encode(
             station.observe() | {"sensing": station.sense_all("high"), "previous": previous}

@@ -7,8 +7,8 @@ import redis.asyncio
 from fastapi import FastAPI, Request, Response
 
 from bandwise import StepRequest
-from bandwise_service._store.address import parse_address
-from bandwise_service._store.node import Node
+from bandwise_service._storage.address import parse_address
+from bandwise_service._storage.node import Node
 
 SCRIPT = "return redis.call('SET', KEYS[1], ARGV[1])"
 
@@ -39,8 +39,9 @@ def create_app():
 if __name__ == "__main__":
     import functools
 
-    from bandwise_service import _local, _serve
+    from bandwise_service._cli import tethered
+    from bandwise_service._runtime import serve
 
     # Served by the same code, with the same uvicorn options and the same kind of store.
-    _serve.serve = functools.partial(_serve.serve, app="benchmarks.floor:create_app")
-    _local.main()
+    serve.serve = functools.partial(serve.serve, app="benchmarks.floor:create_app")
+    tethered.main()

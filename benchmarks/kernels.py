@@ -63,7 +63,7 @@ def whole_slots(scenario, count, warm_up):
 
 def slots_with_rules(scenario, count):
     """The same through the slot rules: ids, receipts and JSON answers included."""
-    station, state, slots = Station(World(scenario, 0)), pmc.configure(None, scenario.cell), []
+    station, state, slots = Station(scenario, 0), pmc.configure(None, scenario.cell), []
     for n in range(count):
         before, seen = state, PlanRequest(**station.observe())
         state, plan, _ = pmc.plan(state, n, seen)

@@ -17,10 +17,10 @@ import redis
 import uvloop
 
 from bandwise.simulation import load_scenario
-from bandwise_service._load.capacity import find_capacity, holds
-from bandwise_service._load.trial import Load, trial
-from bandwise_service._local import local_service
-from bandwise_service._store.embedded import socket_url
+from bandwise_service._harness.capacity import find_capacity, holds
+from bandwise_service._harness.load import Load, trial
+from bandwise_service._harness.private_service import local_service
+from bandwise_service._storage.embedded import socket_url
 from bandwise_service.client import Client
 from benchmarks.calls import send_steps, step_bodies
 from benchmarks.kernels import scaled

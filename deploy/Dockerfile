@@ -9,7 +9,7 @@ RUN pip install --no-cache-dir --constraint /src/constraints.txt /src && rm -r /
 USER 10001
 WORKDIR /data
 # Compile the kernels into the image. On another kind of CPU they compile again at start.
-RUN python -c "from bandwise_service._http.slots import warm_up; warm_up()"
+RUN python -c "from bandwise_service._api.slots import warm_up; warm_up()"
 
 # Beyond loopback the service refuses to start without BANDWISE_ADMIN_TOKEN.
 ENV BANDWISE_HOST=0.0.0.0 BANDWISE_DATA_DIR=/data

@@ -5,10 +5,10 @@ The mathematics is in `bandwise.pmc`, `bandwise.simulation`, `bandwise.recording
 `bandwise.admission`.
 """
 
-from bandwise._cell import Cell
-from bandwise._errors import BandwiseError, Conflict, Invalid
-from bandwise._events import EventAnswer, PoolReport, PoolTotals
-from bandwise._messages import (
+from bandwise._model.cell import Cell
+from bandwise._model.errors import BandwiseError, Conflict, Invalid
+from bandwise._model.events import EventAnswer, PoolReport, PoolTotals
+from bandwise._model.messages import (
     Allocation,
     AllocationAnswer,
     AllocationRequest,
@@ -19,7 +19,7 @@ from bandwise._messages import (
     StepAnswer,
     StepRequest,
 )
-from bandwise._reports import CellReport, ClosedSlot
+from bandwise._model.reports import CellReport, ClosedSlot
 
 __all__ = [
     "Allocation",

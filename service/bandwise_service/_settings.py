@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from bandwise._schema import explain
+from bandwise.inputs import explain
 
 PREFIX = "BANDWISE_"
 

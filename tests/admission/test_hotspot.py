@@ -128,7 +128,7 @@ def test_the_served_policy_earns_its_forecast(model):
         np.zeros((batches, len(classes) + 3, 3)),
     )
     came, admitted, evicted = np.zeros((3, len(classes)))
-    for batch in np.repeat(range(batches), 300):
+    for batch in np.repeat(range(batches), 750):
         users = list(pool.users.items())
         rates = [
             idle / model["mean_idle_time"],

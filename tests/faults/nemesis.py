@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import httpx
 
-from bandwise_service._store.records import key_of
+from bandwise_service._storage.records import key_of
 from tests.support.servers import DEPLOYMENTS, Replicated, wait_until
 from tests.support.service import Service, parent_of
 

@@ -3,9 +3,9 @@
 import itertools
 import os
 
-from bandwise.pmc import _closing
-from bandwise_service import _local
-from bandwise_service._store.records import Records
+from bandwise.pmc._slots import closing
+from bandwise_service._cli import tethered
+from bandwise_service._storage.records import Records
 
 
 def acknowledge_without_writing():
@@ -20,24 +20,24 @@ def acknowledge_without_writing():
 
 
 def count_twice():
-    close, count = _closing.close, itertools.count(1)
+    close, count = closing.close, itertools.count(1)
 
     def repeating(state, outcome, prefix=""):
         closed = close(state, outcome, prefix)
         if next(count) % 60:
             return closed
-        return close(_closing.replace(closed, open=state.open), outcome, prefix)
+        return close(closing.replace(closed, open=state.open), outcome, prefix)
 
-    _closing.close = repeating
+    closing.close = repeating
 
 
 def forget_collisions():
-    close = _closing.close
-    _closing.close = lambda state, outcome, prefix="": close(
+    close = closing.close
+    closing.close = lambda state, outcome, prefix="": close(
         state, outcome and outcome.model_copy(update={"collisions": []}), prefix
     )
 
 
 if __name__ == "__main__":
     globals()[os.environ["PLANTED"]]()
-    _local.main()
+    tethered.main()

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 
-from bandwise_service._load.connection import Connection
+from bandwise_service._harness.connection import Connection
 from bandwise_service.client._wire import Request
 
 MISHAPS = ("cut after commit", "dropped", "duplicated", "delayed")

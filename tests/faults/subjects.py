@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from bandwise import Cell, admission, pmc
-from bandwise_service._slot_calls import CALLS
+from bandwise_service._runtime.slot_calls import CALLS
 from bandwise_service.client import AsyncClient, Unavailable
 from bandwise_service.client._wire import ask
 from tests.faults.checker import Call, Read

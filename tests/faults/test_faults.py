@@ -6,7 +6,7 @@ from tests.faults.subjects import BURST
 
 @pytest.mark.parametrize(("setup", "faults"), [("embedded", 5), ("sentinel", 2), ("cluster", 2)])
 def test_no_slot_is_lost_or_counted_twice(tmp_path, setup, faults):
-    summary = run(tmp_path, setup, slots=800, faults=faults, pools=1)
+    summary = run(tmp_path, setup, slots=1000, faults=faults)
     assert summary["violations"] == []
     assert len(summary["network_faults"]) == 4
     assert min(summary["agent_crashes"], summary["pool_events"]) > 0
@@ -15,7 +15,7 @@ def test_no_slot_is_lost_or_counted_twice(tmp_path, setup, faults):
 
 
 def test_budgets_hold_when_a_failover_loses_writes(tmp_path):
-    summary = run(tmp_path, "sentinel-lossy", slots=1500, faults=1, pools=0)
+    summary = run(tmp_path, "sentinel-lossy", slots=1500, faults=1)
     assert summary["violations"] == []
     assert summary["slots_missing_from_the_books"] > 0, "no write was lost"
 
@@ -29,5 +29,5 @@ def test_budgets_hold_when_a_failover_loses_writes(tmp_path):
     ],
 )
 def test_the_checker_catches_a_planted_bug(tmp_path, bug, complaint):
-    summary = run(tmp_path, "embedded", slots=400, faults=0, pools=0, planted=bug)
+    summary = run(tmp_path, "embedded", slots=400, faults=0, planted=bug)
     assert any(complaint in violation for violation in summary["violations"])

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bandwise import AllocationRequest, Cell, Invalid, PlanRequest, StepRequest, pmc
-from bandwise_service._cell_format import CellFormat
+from bandwise.pmc._slots.format import CellFormat
 from tests.support.cells import areas, leasing, random_cell, sensing, small, worst_window_excess
 
 SLOTS = 250
@@ -67,6 +67,7 @@ def test_power_backlog_and_collisions_stay_within_bounds(seed, policy, burst, ho
         )
         if rng.random() < 0.1:  # The agent crashes after transmitting.
             previous = None
+    assert state.report().totals.delivered > 0
     for name in watched if ours else []:
         assert worst_window_excess(hits[name], 0.01) <= burst + 1e-9
 

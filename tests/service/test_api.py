@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from bandwise_service._http import examples
+from bandwise_service._api import examples
 from tests.support.cells import BOTH_IDLE, SEEN, leasing, small
 from tests.support.service import problem
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bandwise import Invalid
-from bandwise_service._local import free_port
+from bandwise_service._harness.private_service import free_port
 from bandwise_service.client import AsyncClient, Client, Refused, Unavailable
 from tests.support.cells import BOTH_IDLE, SEEN, leasing, small
 
@@ -63,7 +63,8 @@ def test_no_answer_means_silence_and_the_slot_costs_nothing(client, cell):
     )
     assert agent.allocation({}).fallback
     agent.report({}, [])
-    assert agent.step(**SEEN).slot == 1
+    following = agent.step(**SEEN)
+    assert (following.slot, following.fallback) == (1, False)
     totals = client.state(cell).totals
     assert (totals.slots, totals.cost, totals.collisions) == (0, 0, {"s1": 0, "s2": 0})
 
@@ -105,7 +106,8 @@ def test_an_agent_that_was_overtaken_moves_on(client, cell):
     first, second = (client.agent(cell, deadline=30) for _ in range(2))
     first.resume()
     second.plan(7, **SEEN)
-    assert first.plan(**SEEN).slot == 8
+    plan = first.plan(**SEEN)
+    assert (plan.slot, plan.fallback) == (8, False)
 
 
 def test_a_new_configuration_is_raised_once_with_nothing_lost(client, cell):
@@ -154,6 +156,9 @@ def test_an_answer_after_the_deadline_is_not_used(service, cell):
 def test_the_async_client_gives_the_same_answers(service, client, cell, name):
     agent = client.agent(cell, deadline=30)
     expected = [agent.plan(**LOADED), agent.allocation({"s1": True}), agent.outcome({"a": 2}, [])]
+
+    assert expected[1].allocations
+    assert not any(answer.fallback for answer in expected)
 
     async def main():
         async with AsyncClient(service.url) as other:

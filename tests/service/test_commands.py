@@ -1,18 +1,16 @@
 import asyncio
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from bandwise_service._load.capacity import find_capacity
-from bandwise_service._local import free_port
+from bandwise_service._harness.capacity import find_capacity
+from bandwise_service._harness.private_service import free_port
 from tests.support.commands import bandwise
 from tests.support.models import EXAMPLES
 from tests.support.servers import wait_until
@@ -43,6 +41,7 @@ def test_the_demo_over_http_earns_what_the_simulator_does(tmp_path):
     demo = bandwise("demo", "--slots", 150, "--json", env={"BANDWISE_REDIS_URL": "not a url"})
     files = ("--plot", tmp_path / "p.png", "--csv", tmp_path / "p.csv")
     simulated = bandwise("simulate", "paper", "--slots", 150, *files, "--json")
+    assert demo["profit_per_slot"] > 0
     for field, value in demo.items():
         assert value == pytest.approx(simulated[field])
     assert (tmp_path / "p.png").read_bytes().startswith(PNG)
@@ -124,29 +123,6 @@ def test_solve_prints_and_plots(tmp_path, kind, flags, expected):
 def test_bad_input_exits_with_2_and_the_cause(tmp_path, arguments, message):
     done = bandwise(*arguments, expect=2, cwd=tmp_path)
     assert (message in done.stderr, done.stdout, list(tmp_path.iterdir())) == (True, "", [])
-
-
-def test_the_example_agent_runs(service):
-    done = subprocess.run(
-        [sys.executable, ROOT / "examples/agent.py", service.url], capture_output=True, text=True
-    )
-    assert f"{service.state('example')['totals']['slots']} slots, profit" in done.stdout, (
-        done.stderr
-    )
-
-
-def test_the_code_in_the_docs_runs(service, tool):
-    tool("curl")
-    pages = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-    blocks = re.findall(
-        r"<!-- tested -->\n```(\w+)\n(.*?)```", "".join(map(Path.read_text, pages)), re.DOTALL
-    )
-    assert len(blocks) >= 4
-    for language, code in blocks:
-        command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
-        code = code.replace("http://127.0.0.1:8000", service.url)
-        done = subprocess.run([*command, code], capture_output=True, text=True, cwd=ROOT)
-        assert (done.returncode, '"code"' in done.stdout) == (0, False), done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("mode", ["one-call", "two-call"])

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from bandwise_service._http import examples
+from bandwise_service._api import examples
 from tests.support.cells import BOTH_IDLE, SEEN, small
 from tests.support.service import Service
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bandwise_service._cell_format import HISTORY_SLOTS
+from bandwise.pmc._slots.format import HISTORY_SLOTS
 from tests.support.cells import SEEN, small
 from tests.support.commands import bandwise
 from tests.support.release import assert_holds
@@ -70,7 +70,7 @@ def test_a_record_stops_growing(pair, name):
     (store, service), sizes = pair, []
     service.put(name, small())
     for slot in range(1000, 1000 + 3 * HISTORY_SLOTS):
-        service.call(name, slot, "plan", SEEN)
+        service.call(name, slot, "plan", SEEN).raise_for_status()
         sizes.append(store.nodes[0].client.hlen(f"bandwise:cell:{{{name}}}"))
     assert sizes[0] < sizes[HISTORY_SLOTS] == sizes[-1]
 

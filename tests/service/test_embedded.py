@@ -12,7 +12,7 @@ import sys
 
 import pytest
 
-from bandwise_service._local import free_port
+from bandwise_service._harness.private_service import free_port
 from tests.support.cells import SEEN, leasing, small
 from tests.support.commands import bandwise
 from tests.support.servers import Standalone, wait_until

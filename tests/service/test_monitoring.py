@@ -10,7 +10,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from bandwise_service._http import examples
+from bandwise_service._api import examples
 from tests.support.cells import BOTH_IDLE, SEEN, small
 from tests.support.commands import bandwise
 from tests.support.servers import fixed_port, wait_until
@@ -77,7 +77,7 @@ def test_the_usual_call_is_one_round_trip(service, cell):
 
     first, second = round_trips(), round_trips()
     for slot in range(10):
-        service.call(cell, slot, "step", SEEN)
+        service.call(cell, slot, "step", SEEN).raise_for_status()
     assert round_trips() - second == second - first + 10
 
 

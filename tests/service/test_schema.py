@@ -14,7 +14,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from bandwise_service._http import examples
+from bandwise_service._api import examples
 from tests.support.service import Service
 
 CHECKS = [
@@ -41,18 +41,17 @@ def test_generated_calls(target, mode):
     for operation in document.get_all_operations():
         label = operation.ok().label
         solves = label == "PUT /v1/pools/{pool}" and mode == schemathesis.GenerationMode.POSITIVE
-        # Random ids stop at 404, so a known one is tried too, unless each try would cost a solve.
-        known = set() if label.startswith(("PUT /v1/pools", "DELETE /v1/pools")) else KNOWN.keys()
 
         @given(case=operation.ok().as_strategy(generation_mode=mode))
         @settings(max_examples=4 if solves else 20)
-        def call(known, case):
+        def call(case):
             statuses.add(case.call_and_validate(checks=CHECKS).status_code)
-            for kind in known & (case.path_parameters or {}).keys():
+            for kind in KNOWN.keys() & (case.path_parameters or {}):  # Random ids stop at 404.
                 target.http.put(f"/v1/{kind}s/known", json=KNOWN[kind])
                 case.path_parameters[kind] = "known"
                 statuses.add(case.call_and_validate(checks=CHECKS).status_code)
 
         with suppress(Unsatisfiable, SkipTest):  # An operation with no input has no wrong one.
-            call(known)
+            call()
     assert 422 in statuses
+    assert 200 in statuses or mode != schemathesis.GenerationMode.POSITIVE

@@ -9,8 +9,8 @@ from redis.crc import key_slot
 
 from bandwise import Invalid
 from bandwise_service._errors import StoreUnavailable
-from bandwise_service._store.address import parse_address
-from bandwise_service._store.records import ABSENT, Records, key_of
+from bandwise_service._storage.address import parse_address
+from bandwise_service._storage.records import ABSENT, Records, key_of
 from tests.support.cells import SEEN, small
 from tests.support.servers import DEPLOYMENTS, PASSWORD, Cluster, Replicated, wait_until
 from tests.support.service import Service, problem

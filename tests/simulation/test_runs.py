@@ -69,7 +69,7 @@ def test_learned_probabilities_cost_under_two_percent_and_recover_from_a_change(
 
 def test_the_simulator_and_the_slot_rules_are_one_controller():
     scenario = load_scenario("two-areas")
-    station, state = Station(World(scenario, 3)), pmc.configure(None, scenario.cell)
+    station, state = Station(scenario, 3), pmc.configure(None, scenario.cell)
     for slot in range(400):
         state, plan, _ = pmc.plan(state, slot, PlanRequest(**station.observe()))
         state, given, _ = pmc.allocation(

@@ -15,7 +15,7 @@ from redis.backoff import NoBackoff
 from redis.crc import key_slot
 from redis.retry import Retry
 
-from bandwise_service._store.embedded import server_binary
+from bandwise_service._storage.embedded import server_binary
 
 PASSWORD = "p@ss/w0rd:of-the-store"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import httpx
 
-from bandwise_service._local import LocalService
+from bandwise_service._harness.private_service import LocalService
 from tests.support.servers import wait_until
 
 ROOT = Path(__file__).parents[2]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from bandwise._errors import BandwiseError, Invalid
+from bandwise._model.errors import BandwiseError, Invalid
 
 Progress = Callable[[str], None]
 """Told, in a few words, what a long solve is doing."""
@@ -23,7 +23,7 @@ class NotConverged(BandwiseError):
 
 
 @dataclass(frozen=True)
-class Result:
+class Convergence:
     """`residual` is the largest error left in the equations solved, in the unit of the profit."""
 
     method: str

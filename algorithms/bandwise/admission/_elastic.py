@@ -1,4 +1,12 @@
-"""`elastic` (Kockan and Starobinski): flows share a link, and secondaries are admitted by load."""
+"""`elastic` (Kockan and Starobinski): flows share a link, and secondaries are admitted by load.
+
+With x = 0 to M flows on a link of capacity C, flows leave at the rate μ min(x R, C), where R is
+a flow's peak rate. Choose the x at which to admit a secondary, to maximise the profit rate
+
+    Σ π(x) (λ₁ (reward₁ - penalty₁(x)) + admit(x) λ₂ (reward₂ - penalty₂(x))),
+
+with π the stationary law of that birth-death chain. The break-even price is the paper's (17).
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +15,9 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from bandwise._events import Arrival
-from bandwise._jit import Flags, Floats, kernel
-from bandwise._schema import Amount, Positive, Schema, Size
+from bandwise._model.events import Arrival
+from bandwise._model.schema import Amount, Positive, Schema, Size
+from bandwise._support.jit import Flags, Floats, kernel
 from bandwise.admission import _base as base
 from bandwise.admission._markov import TIE, iterate_policies, switch
 
@@ -44,7 +52,7 @@ class ElasticModel(Schema):
 
 
 @dataclass(frozen=True)
-class ElasticResult(base.Result):
+class ElasticResult(base.Convergence):
     """`threshold` is the largest occupancy at which a secondary is admitted; -1 is lockout.
 
     `admit_ranges` is the policy served, as inclusive ranges of occupancy: the threshold's, unless

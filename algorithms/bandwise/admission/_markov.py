@@ -1,4 +1,12 @@
-"""Exact sparse solvers for Markov chains in continuous time, and policy iteration over them."""
+"""Exact sparse solvers for Markov chains in continuous time, and policy iteration over them.
+
+A policy gives rates q(s, t) between states and rewards r(s), both per unit of time. With a
+discount rate α ≥ 0, its gain g and relative values h, with h(0) = 0, solve
+
+    g + α h(s) = r(s) + Σ q(s, t) (h(t) - h(s)).
+
+Policy iteration takes in each state the action that is best under h, until none changes.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
@@ -8,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bandwise._jit import Floats, Ints
+from bandwise._support.jit import Floats, Ints
 from bandwise.admission._base import NotConverged
 
 P = TypeVar("P")

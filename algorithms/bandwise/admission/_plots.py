@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bandwise._plotting import figure
+from bandwise._support.plotting import figure
 from bandwise.admission._elastic import ElasticModel, ElasticResult, Link
 from bandwise.admission._hotspot.model import HotspotResult
 from bandwise.admission._hotspot.search import Trial, at_prices, best_trial
@@ -18,6 +18,7 @@ _POINTS = 2000
 
 
 def plot_solution(solution: Solution, path: Path) -> None:
+    """Draw the policy to a .png, .svg or .pdf file. Raises `Invalid` if it cannot be written."""
     model, result = solution.model, solution.result
     with figure(path, size=(6.4, 4.2)) as (axes,):
         if isinstance(model, ElasticModel) and isinstance(result, ElasticResult):
@@ -75,6 +76,7 @@ def _service_quality(axes: Any, result: HotspotResult) -> None:
 
 
 def plot_channels(trials: Sequence[Trial], path: Path) -> None:
+    """Draw the profit of each trial of `search_channels`."""
     with figure(path, size=(6.4, 4.2)) as (axes,):
         channels = [model.channels for model, _ in trials]
         _profits(axes, channels, trials)

@@ -7,10 +7,25 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
-from bandwise._errors import Conflict, Invalid, quoted
-from bandwise._events import Arrival, Departure, Event, EventAnswer, PoolReport, PoolTotals, Slot
-from bandwise._receipts import KEPT_RECEIPTS, Call, Transition, encode_answer, replay, require_next
-from bandwise._schema import fingerprint, require_unique
+from bandwise._model.errors import Conflict, Invalid, quoted
+from bandwise._model.events import (
+    Arrival,
+    Departure,
+    Event,
+    EventAnswer,
+    PoolReport,
+    PoolTotals,
+    Slot,
+)
+from bandwise._model.receipts import (
+    KEPT_RECEIPTS,
+    Call,
+    Transition,
+    encode_answer,
+    replay,
+    require_next,
+)
+from bandwise._model.schema import fingerprint, require_unique
 from bandwise.admission._base import Occupancy, Verdict
 from bandwise.admission._hotspot.model import HotspotModel
 from bandwise.admission._solution import KINDS, Solution
@@ -35,7 +50,10 @@ class PoolState(msgspec.Struct, frozen=True):
 
 
 def configure(state: PoolState | None, solution: Solution) -> PoolState:
-    """Create a pool's state (from None), or give it a new policy. Its users stay in service."""
+    """Create a pool's state (from None), or give it a new policy. Its users stay in service.
+
+    Raises `Invalid` for an infeasible solution, and `Conflict` if the users do not fit the model.
+    """
     if not getattr(solution.result, "feasible", True):
         raise Invalid("no policy meets every max_blocking and max_dropping", field="classes")
     if state is None:
@@ -57,7 +75,10 @@ def configure(state: PoolState | None, solution: Solution) -> PoolState:
 
 
 def apply(state: PoolState, number: int, event: Event) -> Transition[PoolState, EventAnswer]:
-    """Decide an event. Numbers increase, and a retry of any of the last 9 gets the same answer."""
+    """Decide an event. Numbers increase, and a retry of any of the last 9 gets the same answer.
+
+    Raises `Invalid` for an event of another model, and `Conflict` for one out of order.
+    """
     content, model = fingerprint(event), state.solution.model
     for earlier, call in state.receipts:
         if earlier == number:

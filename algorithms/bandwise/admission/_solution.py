@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
-from bandwise._errors import Invalid, quoted
-from bandwise._schema import read_as
+from bandwise._model.errors import Invalid, quoted
+from bandwise._model.schema import read_as
 from bandwise.admission import _elastic, _hotspot, _preemptive, _realtime
 from bandwise.admission._base import Progress, Tables
 from bandwise.admission._elastic import ElasticModel, ElasticResult
@@ -48,7 +48,7 @@ class Solution:
 
 
 def read_model(source: bytes | str | dict[str, Any]) -> Model:
-    """Validate a model of any kind, given as JSON or a dictionary."""
+    """Validate a model of any kind, given as JSON or a dictionary, or raise `Invalid`."""
     return read_as(_MODEL, source)
 
 

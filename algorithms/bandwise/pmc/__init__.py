@@ -4,14 +4,17 @@
 slot rules (ids, retries, gaps, lost messages) around it, as the service does. Both are pure.
 """
 
-from bandwise._receipts import Transition
-from bandwise.pmc._configure import configure
-from bandwise.pmc._controller import Controller, Decision, Queues, Settlement
-from bandwise.pmc._slots import allocation, outcome, plan, step
-from bandwise.pmc._state import CellState
-from bandwise.pmc._waterfill import water_fill
+from bandwise._model.receipts import Transition
+from bandwise.pmc._controller import Controller, Decision, Settlement
+from bandwise.pmc._kernels.tables import Queues
+from bandwise.pmc._kernels.water_filling import water_fill
+from bandwise.pmc._slots.calls import allocation, outcome, plan, step
+from bandwise.pmc._slots.format import CellFormat
+from bandwise.pmc._slots.reconfiguring import configure
+from bandwise.pmc._slots.state import CellState
 
 __all__ = [
+    "CellFormat",
     "CellState",
     "Controller",
     "Decision",

@@ -1,38 +1,31 @@
 """The controller on arrays: what the service, the simulator and an importing program all run."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bandwise._cell import Cell
-from bandwise._errors import Invalid
-from bandwise._jit import Flags, Floats, Table
-from bandwise.pmc import _stages
-from bandwise.pmc._beliefs import PRIOR_EVIDENCE
-from bandwise.pmc._collisions import START_LOG_PRICE
+from bandwise._model.cell import Cell
+from bandwise._model.errors import Invalid
+from bandwise._support.jit import Flags, Floats, Table
+from bandwise.pmc._kernels.beliefs import PRIOR_EVIDENCE
+from bandwise.pmc._kernels.collision_budget import START_LOG_PRICE
+from bandwise.pmc._kernels.tables import (
+    DECISION,
+    LEDGER,
+    NONE,
+    Choices,
+    Observation,
+    Outcome,
+    Queues,
+)
 from bandwise.pmc._layout import Layout
-from bandwise.pmc._tables import DECISION, LEDGER, NONE
+from bandwise.pmc._stages import faults
+from bandwise.pmc._stages.opening import allocate, open_slot
+from bandwise.pmc._stages.settling import close_slot
 
 _NO_FLOATS = np.empty(0)
 _NO_INTS = np.empty(0, np.int64)
-
-
-class Queues(NamedTuple):
-    """All that the controller remembers: `backlog` and its trend by area, a record a channel."""
-
-    backlog: Floats
-    trend: Floats
-    ledger: Table
-
-    @property
-    def collision_queue(self) -> Floats:
-        return self.ledger["queue"]
-
-    @property
-    def collisions(self) -> NDArray[np.int64]:
-        return self.ledger["collisions"]
 
 
 class Decision(NamedTuple):
@@ -66,12 +59,15 @@ class Controller:
     With J areas and N channels, `market` holds J indexes into each area's market states, `gains`
     is J × N, and `lease_prices` holds N prices: infinite where a channel is not on offer, ignored
     on sensing channels. `previous_idle` and sensing `results` hold 1 (idle), 0 (busy) or -1.
+
+    Gains are linear SNRs at unit power, traffic is in packets, and prices are money a packet or a
+    channel and slot. Every method raises `Invalid` for a wrong shape or a value out of range.
     """
 
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
-        self._layout = layout = Layout(cell)
-        self._tables = (layout.settings, layout.channels, layout.technologies)
+        self.layout = layout = Layout(cell)
+        self._tables = layout.tables[:]  # A slice is a plain tuple.
         self._by_area, self._by_channel = (len(cell.areas),), (len(cell.channels),)
         self._by_both = self._by_area + self._by_channel
         self._trend = (len(cell.areas), 2)
@@ -82,7 +78,7 @@ class Controller:
         """Empty queues."""
         ledger = np.zeros(self._by_channel, LEDGER)
         ledger["log_price"], ledger["evidence"] = START_LOG_PRICE, PRIOR_EVIDENCE
-        ledger["belief"] = self._layout.channels["idle_probability"]
+        ledger["belief"] = self.layout.channels["idle_probability"]
         return Queues(np.zeros(self._by_area), np.zeros(self._trend), ledger)
 
     def plan(
@@ -102,7 +98,7 @@ class Controller:
         `skipped` counts the slots since the last settled one. Given `sensing`, a technology's
         index and its results, this is `step`: power is allocated too.
         """
-        layout, by_channel = self._layout, self._by_channel
+        layout, by_channel = self.layout, self._by_channel
         self._check(queues.backlog, queues.ledger)
         technology, results = NONE, _NO_INTS
         if sensing is not None:
@@ -110,14 +106,7 @@ class Controller:
             if not 0 <= technology < len(layout.technologies) and results.max() != NONE:
                 raise Invalid("no technology has that index", field="sensing")
         gain = _array(gains, np.float64, self._by_both, "gains")
-        prices, admit = np.empty(self._by_area), np.empty(self._by_area, np.bool_)
-        decisions, weights = np.empty(by_channel, DECISION), np.empty(self._by_area)
-        cost, power_price = _stages.open_slot(
-            *self._tables,
-            layout.curves,
-            layout.points,
-            layout.first_curve,
-            *queues,
+        seen = Observation(
             _array(market, np.int64, self._by_area, "market"),
             gain,
             _array(lease_prices, np.float64, by_channel, "lease_prices"),
@@ -128,16 +117,13 @@ class Controller:
             skipped,
             technology,
             results,
-            prices,
-            admit,
-            decisions,
-            weights,
         )
-        if math.isnan(cost):
-            raise Invalid(
-                "market must index each area's states, gains lie between 0 and 1e30, and lease "
-                "prices be at least 0"
-            )
+        prices, admit = np.empty(self._by_area), np.empty(self._by_area, np.bool_)
+        weights, decisions = np.empty(self._by_area), np.empty(by_channel, DECISION)
+        chosen = Choices(prices, admit, weights, decisions)
+        fault, cost, power_price = open_slot(self._tables, queues[:], seen[:], chosen[:])
+        if fault:
+            raise faults.refusal(fault)
         return Decision(prices, admit, decisions, cost, power_price, weights, gain)
 
     def allocate(self, plan: Decision, idle: ArrayLike) -> Decision:
@@ -147,7 +133,7 @@ class Controller:
             raise Invalid("this plan was made for another cell")
         found = _array(idle, np.bool_, self._by_channel, "idle")
         decisions = np.empty(self._by_channel, DECISION)
-        price = _stages.allocate(*self._tables, weights, gains, planned, found, decisions)
+        price = allocate(self._tables, weights, gains, planned, found, decisions)
         return Decision(prices, admit, decisions, cost, price, weights, gains)
 
     def settle(
@@ -159,50 +145,34 @@ class Controller:
         delivered: ArrayLike | None = None,
     ) -> Settlement:
         """Close the slot. Without `delivered`, the rates that did not collide count."""
-        return self._close(
-            queues,
-            decision,
+        outcome = Outcome(
             _array(arrivals, np.float64, self._by_area, "arrivals"),
             _array(collisions, np.bool_, self._by_channel, "collisions"),
             _NO_FLOATS
             if delivered is None
             else _array(delivered, np.float64, self._by_area, "delivered"),
-            witnessed=True,
+            True,
         )
+        return self._close(queues, decision, outcome)
 
     def abandon(self, queues: Queues, decision: Decision) -> Settlement:
         """Close a slot whose outcome is unknown: nothing moved, and all that had power collided."""
         nothing = np.zeros(self._by_area)
         powered = decision.channels["power"] > 0
-        return self._close(queues, decision, nothing, powered, nothing, witnessed=False)
+        return self._close(queues, decision, Outcome(nothing, powered, nothing, False))
 
-    def _close(
-        self,
-        queues: Queues,
-        decision: Decision,
-        arrivals: Floats,
-        collisions: Flags,
-        delivered: Floats,
-        *,
-        witnessed: bool,
-    ) -> Settlement:
+    def _close(self, queues: Queues, decision: Decision, outcome: Outcome) -> Settlement:
         self._check(queues.backlog, queues.ledger)
         self._check(decision.prices, decision.channels)
         after = Queues(
             np.empty(self._by_area), np.empty(self._trend), np.empty(self._by_channel, LEDGER)
         )
-        revenue, arrived, served = _stages.close_slot(
-            *self._tables,
-            *queues,
-            *decision[:3],
-            arrivals,
-            collisions,
-            delivered,
-            witnessed,
-            *after,
+        chosen = Choices(decision.prices, decision.admit, decision.weights, decision.channels)
+        fault, revenue, arrived, served = close_slot(
+            self._tables, queues[:], chosen[:], outcome[:], after[:]
         )
-        if math.isnan(revenue):
-            raise Invalid("arrivals must lie between 0 and 1e15, and delivered be at least 0")
+        if fault:
+            raise faults.refusal(fault)
         return Settlement(after, revenue, arrived, served)
 
     def _check(self, by_area: Floats, by_channel: Table) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bandwise._cell import Cell, Channel, MenuCurve, PowerCurve
-from bandwise.pmc import _tables as tables
-from bandwise.pmc._beliefs import PRIOR_IDLE
+from bandwise._model.cell import Cell, Channel, MenuCurve, PowerCurve
+from bandwise.pmc._kernels import tables
+from bandwise.pmc._kernels.beliefs import PRIOR_IDLE
 
 
 class Layout:
@@ -43,6 +43,9 @@ class Layout:
                 curves.append((tables.EXPONENTIAL, curve.scale, curve.max_price, curve.decay, 0, 0))
         self.curves = np.array(curves, tables.CURVE)
         self.points = np.array(points, np.float64).reshape(-1, 2)
+        self.tables = tables.CellTables(
+            *(getattr(self, name) for name in tables.CellTables._fields)
+        )
 
 
 def _positions(ids: list[str]) -> dict[str, int]:

@@ -3,6 +3,7 @@
 from bandwise.recordings._frequency import parse_band, parse_frequency
 from bandwise.recordings._survey import Survey, SurveyedChannel, survey
 from bandwise.recordings._traces import Trace, cqi_to_gain, read_trace
+from bandwise.recordings._waterfall import plot_waterfall
 
 __all__ = [
     "Survey",
@@ -11,6 +12,7 @@ __all__ = [
     "cqi_to_gain",
     "parse_band",
     "parse_frequency",
+    "plot_waterfall",
     "read_trace",
     "survey",
 ]

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bandwise._cell import MAX_CHANNELS, Cell
-from bandwise._errors import Invalid
+from bandwise._model.cell import MAX_CHANNELS, Cell
+from bandwise._model.errors import Invalid
 from bandwise.recordings._frequency import megahertz
 from bandwise.recordings._noise import Noise
 from bandwise.recordings._sweeps import Sweep, read_sweeps
@@ -79,6 +79,7 @@ def survey(
     """Lay channels from the band's low edge (by default the recording's), and judge each sweep.
 
     Frequencies are in hertz. The file is streamed; one number is kept per channel and sweep.
+    Raises `Invalid`, with the line, for a file that cannot be read or channels that cannot be laid.
     """
     for name, level in (("floor_db", floor_db), ("margin_db", margin_db)):
         if level is not None and not math.isfinite(level):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandwise._errors import Invalid, quoted
-from bandwise._files import Row, number, read_rows
+from bandwise._model.errors import Invalid, quoted
+from bandwise._support.files import Row, number, read_rows
 
 _FORMAT = "date, time, hz_low, hz_high, step, samples, dB, ..."
 _WINDOWS_UNKNOWN = re.compile(r"-?(1[.,]#\w*|nan\(\w*\))|#NAME\?", re.IGNORECASE)

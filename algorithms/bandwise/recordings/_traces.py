@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bandwise._errors import Invalid, quoted
-from bandwise._files import Row, number, read_rows
+from bandwise._model.errors import Invalid, quoted
+from bandwise._support.files import Row, number, read_rows
 
 Unit = Literal["cqi", "db"]
 

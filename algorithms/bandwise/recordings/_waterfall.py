@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bandwise._plotting import figure
+from bandwise._support.plotting import figure
 from bandwise.recordings._survey import Survey, peak_levels
 from bandwise.recordings._sweeps import read_sweeps
 

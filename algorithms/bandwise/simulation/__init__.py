@@ -1,9 +1,24 @@
 """Forecasts: the controller against a modelled radio and market, and the profit it cannot beat."""
 
 from bandwise.simulation._bound import profit_bound
+from bandwise.simulation._figures import draw_figures
+from bandwise.simulation._plots import plot_run
 from bandwise.simulation._run import simulate
 from bandwise.simulation._scenario import Scenario, load_scenario
-from bandwise.simulation._tally import Estimate, Run
+from bandwise.simulation._station import Station
+from bandwise.simulation._tally import Estimate, Run, Tally
 from bandwise.simulation._tune import tune
 
-__all__ = ["Estimate", "Run", "Scenario", "load_scenario", "profit_bound", "simulate", "tune"]
+__all__ = [
+    "Estimate",
+    "Run",
+    "Scenario",
+    "Station",
+    "Tally",
+    "draw_figures",
+    "load_scenario",
+    "plot_run",
+    "profit_bound",
+    "simulate",
+    "tune",
+]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bandwise._plotting import figure
+from bandwise._support.plotting import figure
 from bandwise.simulation._bound import profit_bound
 from bandwise.simulation._plots import draw_collisions
 from bandwise.simulation._run import Progress, simulate

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bandwise._plotting import figure, log_scale
+from bandwise._support.plotting import figure, log_scale
 from bandwise.simulation._tally import Estimate, Run
 
 _NAMED_AREAS = 8
 
 
 def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
+    """Draw profit, backlog and collisions to a .png, .svg or .pdf file, or raise `Invalid`."""
     course = run.course
     with figure(path, 1, 3, size=(14, 3.8)) as (profit, backlog, collisions):
         so_far = (course.revenue.sum(axis=1) - course.cost) / course.slots

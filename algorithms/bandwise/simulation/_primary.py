@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bandwise._cell import Channel, Transitions
-from bandwise._errors import Invalid
-from bandwise._jit import Flags, Floats, Ints, kernel
+from bandwise._model.cell import Channel, Transitions
+from bandwise._model.errors import Invalid
+from bandwise._support.jit import Flags, Floats, Ints, kernel
 from bandwise.recordings import Survey, parse_band, parse_frequency, survey
 from bandwise.simulation import _scenario as models
 

@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from bandwise._errors import Invalid
+from bandwise._model.errors import Invalid
 from bandwise.pmc import Controller
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._tally import Run, Tally
@@ -27,7 +27,10 @@ def simulate(
     per_slot: IO[str] | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Run a scenario from empty queues. `per_slot` receives one CSV row a slot."""
+    """Run a scenario from empty queues. `per_slot` receives one CSV row a slot.
+
+    Raises `Invalid` for a negative seed, fewer than one slot, or a file that cannot be read.
+    """
     if seed < 0:
         raise Invalid("must be at least 0", field="seed")
     tally, world = Tally(scenario.cell, slots), World(scenario, seed)

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bandwise._cell import Cell, PowerCurve
-from bandwise._errors import Invalid, quoted
-from bandwise._files import read_text
-from bandwise._schema import Amount, Flag, Id, Positive, Probability, Schema, Size
+from bandwise._model.cell import Cell, PowerCurve
+from bandwise._model.errors import Invalid, quoted
+from bandwise._model.schema import Amount, Flag, Id, Positive, Probability, Schema, Size
+from bandwise._support.files import read_text
 from bandwise.simulation._builtin import BUILT_IN
 
 Weights = Annotated[dict[Id, Amount], Field(min_length=1)]
@@ -192,7 +192,10 @@ def _same_ids(given: Iterable[str], needed: list[str], noun: str, field: str) ->
 
 
 def load_scenario(source: Path | str) -> Scenario:
-    """A built-in scenario by name, or a JSON file. Paths in a file are relative to it."""
+    """A built-in scenario by name, or a JSON file. Paths in a file are relative to it.
+
+    Raises `Invalid`, naming the file and the field.
+    """
     if isinstance(source, str) and source in BUILT_IN:
         return Scenario.read(BUILT_IN[source])
     path = Path(source)

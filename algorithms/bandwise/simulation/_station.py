@@ -5,15 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from bandwise.pmc._tables import NONE
+from bandwise.pmc._kernels.tables import NONE
+from bandwise.recordings import Survey
+from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._world import World
 
 
 class Station:
-    """Call `observe`, then `sense` or `sense_all`, then `transmit`, once for each slot."""
+    """Call `observe`, then `sense` or `sense_all`, then `transmit`, once for each slot.
 
-    def __init__(self, world: World, block: int = 512) -> None:
-        self._world, self._layout, self._slots = world, world.layout, world.slots(block)
+    `recording` saves reading the scenario's sweeps again. Draws are made `block` slots at a time.
+    Raises `Invalid` if a file that the scenario names cannot be read.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int = 0,
+        *,
+        recording: Survey | None = None,
+        block: int = 512,
+    ) -> None:
+        world = self._world = World(scenario, seed, recording)
+        self.cell, self.traces = scenario.cell, world.traces
+        self._layout, self._slots = world.layout, world.slots(block)
         self._states = [list(states) for states in world.layout.market_at]
 
     def observe(self) -> dict[str, Any]:

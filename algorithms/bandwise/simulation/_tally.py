@@ -1,20 +1,33 @@
 """The books of a run, kept outside the controller and in constant memory."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from bandwise._cell import Cell
-from bandwise._errors import Invalid
-from bandwise._jit import Flags, Floats, Ints, kernel
+from bandwise._model.cell import Cell
+from bandwise._model.errors import Invalid
+from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
 
 BATCHES = 20
 POINTS = 200
-_REVENUE, _ARRIVALS, _BACKLOG = range(3)
-_COLLISIONS, _EXCESS, _PEAK = range(3)
+AREA_SUMS = np.dtype(
+    [
+        ("revenue", "f8"),
+        ("arrivals", "f8"),
+        ("waited", "f8"),  # The sum of the backlogs.
+    ]
+)
+CHANNEL_SUMS = np.dtype(
+    [
+        ("collisions", "f8"),
+        ("excess", "f8"),  # The most by which any window that ends now exceeds its tolerance.
+        ("peak", "f8"),  # The highest excess so far.
+    ]
+)
 
 
 class Estimate(NamedTuple):
@@ -67,14 +80,16 @@ class Run:
 
 
 class Tally:
+    """Books `slots` slots of a cell, then sums them up. Raises `Invalid` for fewer than one."""
+
     def __init__(self, cell: Cell, slots: int) -> None:
         if slots < 1:
             raise Invalid("must be at least 1", field="slots")
         self._cell, self._slots, self._cost = cell, 0, 0.0
         self._tolerance = np.array([c.collision_tolerance or 0.0 for c in cell.channels])
         self._sensing = np.array([c.band == "sensing" for c in cell.channels])
-        self._areas = np.zeros((3, len(cell.areas)))
-        self._channels = np.zeros((3, len(cell.channels)))
+        self._areas = np.zeros(len(cell.areas), AREA_SUMS)
+        self._channels = np.zeros(len(cell.channels), CHANNEL_SUMS)
         self._batch_ends = np.unique(np.linspace(0, slots, BATCHES + 1).astype(np.int64))[1:]
         spaced = (np.geomspace(1, slots, POINTS), np.linspace(1, slots, POINTS), self._batch_ends)
         self._marks = set(np.rint(np.concatenate(spaced)).astype(np.int64).tolist())
@@ -88,12 +103,30 @@ class Tally:
         self._slots += 1
         self._cost += cost
         if self._slots in self._marks:
-            revenue, arrived, waited = self._areas.copy()
-            hits = self._channels[_COLLISIONS, self._sensing]
+            revenue, arrived, waited = (
+                self._areas[name].copy() for name in ("revenue", "arrivals", "waited")
+            )
+            hits = self._channels["collisions"][self._sensing]
             point = (self._slots, revenue, self._cost, arrived, arrived - backlog, waited, hits)
             self._points.append(point)
 
+    def add_by_id(
+        self,
+        prices: Mapping[str, float],
+        happened: Mapping[str, Any],
+        cost: float,
+        backlog: Mapping[str, float],
+    ) -> None:
+        """`add`, from the answers of a slot's calls and what `Station.transmit` returned."""
+        price, arrivals, waiting = (
+            np.array([by_area[area.id] for area in self._cell.areas], np.float64)
+            for by_area in (prices, happened["arrivals"], backlog)
+        )
+        hit = np.array([channel.id in happened["collisions"] for channel in self._cell.channels])
+        self.add(price, arrivals, cost, waiting, hit)
+
     def finish(self) -> Run:
+        """The figures, once every slot has been added."""
         course = Course(*map(np.array, zip(*self._points, strict=True)))
         ends = np.searchsorted(course.slots, self._batch_ends)
         lengths, profit, waited, arrived = (
@@ -109,7 +142,7 @@ class Tally:
         delay = waited.sum() / arrived.sum() if arrived.any() else 0.0
         deviations = (waited - delay * arrived) / (arrived.mean() or 1.0)
         ids = [channel.id for channel in self._cell.sensing_channels]
-        hits, _, peak = self._channels[:, self._sensing]
+        hits, peak = (self._channels[name][self._sensing] for name in ("collisions", "peak"))
         allowed = self._tolerance[self._sensing] * self._slots
         return Run(
             self._cell,
@@ -126,8 +159,8 @@ class Tally:
 
 @kernel
 def _add(
-    areas: Floats,
-    channels: Floats,
+    areas: Table,
+    channels: Table,
     tolerance: Floats,
     prices: Floats,
     arrivals: Floats,
@@ -135,11 +168,10 @@ def _add(
     collisions: Flags,
 ) -> None:
     for j in range(len(prices)):
-        areas[_REVENUE, j] += prices[j] * arrivals[j]
-        areas[_ARRIVALS, j] += arrivals[j]
-        areas[_BACKLOG, j] += backlog[j]
+        areas[j].revenue += prices[j] * arrivals[j]
+        areas[j].arrivals += arrivals[j]
+        areas[j].waited += backlog[j]
     for i in range(len(collisions)):
-        channels[_COLLISIONS, i] += collisions[i]
-        # The most by which any window that ends here exceeds its tolerance.
-        channels[_EXCESS, i] = max(channels[_EXCESS, i] + collisions[i] - tolerance[i], 0.0)
-        channels[_PEAK, i] = max(channels[_PEAK, i], channels[_EXCESS, i])
+        channels[i].collisions += collisions[i]
+        channels[i].excess = max(channels[i].excess + collisions[i] - tolerance[i], 0.0)
+        channels[i].peak = max(channels[i].peak, channels[i].excess)

@@ -2,7 +2,7 @@
 
 import math
 
-from bandwise._errors import Invalid
+from bandwise._model.errors import Invalid
 from bandwise.simulation._run import Progress, simulate
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._tally import Run

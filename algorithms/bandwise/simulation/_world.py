@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandwise._errors import Invalid
-from bandwise._jit import Flags, Floats, Ints, Table, kernel
+from bandwise._model.errors import Invalid
+from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
+from bandwise.pmc._kernels.pricing import demand
 from bandwise.pmc._layout import Layout
-from bandwise.pmc._pricing import demand
 from bandwise.recordings import Survey, Trace, read_trace
 from bandwise.simulation import _scenario as models
 from bandwise.simulation._primary import PrimaryUsers

@@ -14,7 +14,7 @@ from bandwise_service._cli.serve import DataDir, RedisUrl
 from bandwise_service._settings import Settings
 
 if TYPE_CHECKING:
-    from bandwise_service._store.records import Records
+    from bandwise_service._storage.records import Records
 
 _TIMEOUT_SECONDS = 30.0
 
@@ -26,7 +26,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write every cell and pool to a file. The service may be running."""
-    from bandwise_service._backup import export_records
+    from bandwise_service._storage.backup import export_records
 
     settings = _store_settings(data_dir, redis_url)
     if settings.redis_url is None and not (settings.data_dir / "store").is_dir():
@@ -42,7 +42,7 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Load a backup into a store, after checking all of it."""
-    from bandwise_service._backup import import_records
+    from bandwise_service._storage.backup import import_records
 
     settings = _store_settings(data_dir, redis_url)
     counts = _on_store(settings, lambda store: import_records(store, file, replace=replace))
@@ -64,9 +64,9 @@ def _store_settings(data_dir: Path | None, redis_url: str | None) -> Settings:
 def _on_store(
     settings: Settings, job: Callable[["Records"], Awaitable[dict[str, int]]]
 ) -> dict[str, int]:
-    from bandwise_service._store.address import parse_address
-    from bandwise_service._store.embedded import AlreadyRunning, embedded_store, socket_url
-    from bandwise_service._store.records import Records
+    from bandwise_service._storage.address import parse_address
+    from bandwise_service._storage.embedded import AlreadyRunning, embedded_store, socket_url
+    from bandwise_service._storage.records import Records
 
     async def run(url: str) -> dict[str, int]:
         records = Records(parse_address(url), _TIMEOUT_SECONDS, settings.wait_replicas)

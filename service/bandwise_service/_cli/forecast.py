@@ -44,7 +44,7 @@ def _report(scenario: "Scenario", run: "Run", seed: int, plot: Path | None, as_j
             shown += f" (this run earned {run.profit_per_slot.mean / bound.mean:.1%} of it)"
         print_table([*rows[:3], ("Profit bound", shown), *rows[3:]])
     if plot:
-        from bandwise.simulation._plots import plot_run
+        from bandwise.simulation import plot_run
 
         plot_run(run, bound, plot)
 
@@ -101,7 +101,7 @@ def figures(
     as_json: Json = False,
 ) -> None:
     """Redraw Figures 5 to 8 of the PMC paper for both policies, with the numbers behind them."""
-    from bandwise.simulation._figures import draw_figures
+    from bandwise.simulation import draw_figures
 
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -14,8 +14,7 @@ from bandwise_service._cli import output, recordings
 from bandwise_service._cli.output import Json, Seed, Slots, Token, note, print_json, print_table
 
 if TYPE_CHECKING:
-    from bandwise.simulation import Run
-    from bandwise.simulation._world import World
+    from bandwise.simulation import Run, Station
     from bandwise_service.client import Client
 
 Url = Annotated[
@@ -26,7 +25,7 @@ _IDLE_SLOT_SECONDS = 0.02
 
 @contextmanager
 def service_at(url: str | None, *flags: str) -> Iterator[str]:
-    from bandwise_service._local import local_service
+    from bandwise_service._harness.private_service import local_service
 
     with ExitStack() as stack:
         if url is None:
@@ -36,11 +35,11 @@ def service_at(url: str | None, *flags: str) -> Iterator[str]:
         yield url
 
 
-def _drive(client: "Client", name: str, world: "World", slots: int) -> "Run":
-    from bandwise_service._drive import drive
+def _drive(client: "Client", name: str, station: "Station", slots: int) -> "Run":
+    from bandwise_service._harness.base_station import drive
 
     with output.progress_bar("Running slots") as progress:
-        return drive(client, name, world, slots, progress)
+        return drive(client, name, station, slots, progress)
 
 
 def demo(
@@ -52,15 +51,13 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Run the service and a simulated base station against it, over real HTTP."""
-    from bandwise.simulation import load_scenario
-    from bandwise.simulation._station import Station
-    from bandwise.simulation._world import World
-    from bandwise_service._drive import DEADLINE_SECONDS, play_slot
+    from bandwise.simulation import Station, load_scenario
+    from bandwise_service._harness.base_station import DEADLINE_SECONDS, play_slot
     from bandwise_service.client import Client
 
     scenario = load_scenario("paper")
     with service_at(None) as url, Client(url) as client:
-        run = _drive(client, "demo", World(scenario, seed), slots)
+        run = _drive(client, "demo", Station(scenario, seed), slots)
         if as_json:
             print_json(output.run_fields(run))
         else:
@@ -69,7 +66,7 @@ def demo(
             print(end="", flush=True)
             note(f"Still running: see {url}/ and stop with Ctrl-C.")
             agent = client.agent("demo", deadline=DEADLINE_SECONDS)
-            station = Station(World(scenario, seed + 1))
+            station = Station(scenario, seed + 1)
             with suppress(KeyboardInterrupt):
                 while True:
                     play_slot(agent, station)
@@ -93,9 +90,8 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Drive the service with a sweep recording as the primary users."""
-    from bandwise.simulation import Scenario
-    from bandwise.simulation._world import World
-    from bandwise_service._drive import remove
+    from bandwise.simulation import Scenario, Station
+    from bandwise_service._harness.base_station import remove
     from bandwise_service.client import Client
 
     if gains is None and (gains_column or gains_unit):
@@ -115,10 +111,10 @@ def replay(
             "channel_width": channel_width,
         },
     }
-    world = World(Scenario.read({"cell": cell, **models}), seed, survey)
+    station = Station(Scenario.read({"cell": cell, **models}), seed, recording=survey)
     measured = [f"primary users: {recordings.describe(survey)}, one sweep a slot, looping"]
     modelled = ["sensing errors", "demand and arrivals"]
-    if trace := world.traces.get(area):
+    if trace := station.traces.get(area):
         column = f" of {trace.column}" if trace.column else ""
         measured.append(
             f"gains: {len(trace.gains):,} values{column} read as {trace.unit}, "
@@ -130,7 +126,7 @@ def replay(
     name = f"replay-{secrets.token_hex(4)}"
     with service_at(url) as address, Client(address, token) as client:
         try:
-            run = _drive(client, name, world, slots)
+            run = _drive(client, name, station, slots)
         finally:
             remove(client, name)
     if as_json:

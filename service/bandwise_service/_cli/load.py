@@ -12,7 +12,7 @@ from bandwise_service._cli.live import Url, service_at
 from bandwise_service._cli.output import Json, Token, note, print_json, print_table
 
 if TYPE_CHECKING:
-    from bandwise_service._load.trial import Result
+    from bandwise_service._harness.load import Trial
 
 _HEADINGS = ("Cells", "Slots/s", "p50 ms", "p90 ms", "p99 ms", "Max ms", "Missed", "Errors")
 
@@ -37,9 +37,9 @@ def load(
 ) -> None:
     """Measure latency under many base stations, counted from when each slot was due."""
     from bandwise.simulation import load_scenario
-    from bandwise_service._limits import allow_many_connections
-    from bandwise_service._load.capacity import find_capacity, holds
-    from bandwise_service._load.trial import Load, trial
+    from bandwise_service._harness.capacity import find_capacity, holds
+    from bandwise_service._harness.load import Load, trial
+    from bandwise_service._runtime.process_limits import allow_many_connections
     from bandwise_service.client._wire import http_options
 
     if math.isnan(slot_ms + seconds + (deadline_ms or 0)):
@@ -51,7 +51,7 @@ def load(
     with service_at(url) as address:
         job = Load(address, token, chosen, mode, slot_ms, deadline_ms or slot_ms, seconds)
 
-        async def run(count: int) -> "Result":
+        async def run(count: int) -> "Trial":
             note(f"Running {count} cells for {seconds:g} s.")
             result = await trial(job, count)
             for warning in result.warnings:
@@ -72,7 +72,7 @@ def load(
         print(f"Holds {best.cells if best else 0} cells with at most 1% of deadlines missed.")
 
 
-def _row(result: "Result") -> tuple[object, ...]:
+def _row(result: "Trial") -> tuple[object, ...]:
     latencies = (result.p50_ms, result.p90_ms, result.p99_ms, result.max_ms)
     missed = f"{result.missed_deadlines} of {result.slots_due}"
     return (

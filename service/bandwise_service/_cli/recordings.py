@@ -63,7 +63,7 @@ def survey(
     """Find each channel's occupancy in a sweep recording, and write a cell for them."""
     result = read_survey(sweeps, channel_width, band, floor_db, margin_db)
     if plot:
-        from bandwise.recordings._waterfall import plot_waterfall
+        from bandwise.recordings import plot_waterfall
 
         plot_waterfall(sweeps, result, plot)
     if out:

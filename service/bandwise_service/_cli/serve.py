@@ -51,6 +51,6 @@ def serve(
 ) -> None:
     """Run the service. Set BANDWISE_ADMIN_TOKEN to require tokens."""
     settings = Settings.from_flags(**locals())
-    from bandwise_service import _serve
+    from bandwise_service._runtime.serve import serve as run
 
-    _serve.serve(settings)
+    run(settings)

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bandwise import Invalid
-from bandwise._errors import quoted
-from bandwise._files import read_text
+from bandwise.inputs import quoted, read_text
 from bandwise_service._cli.output import Json, Plot, print_json, print_table
 
 if TYPE_CHECKING:
-    from bandwise.admission._solution import Model
+    from bandwise.admission import Model
 
 # For each model: what the served policy earns, what its baseline does, and the baseline's name.
 _GAINS = {
@@ -48,7 +47,6 @@ def solve(
 ) -> None:
     """Find an admission policy, and its gain over the baseline."""
     from bandwise import admission
-    from bandwise.admission import _plots as plots
 
     text, found = read_text(model), dict[str, Any]()
     try:
@@ -64,7 +62,7 @@ def solve(
             )
         solution = admission.solve(chosen, method, progress=progress)
         if plot and not found:
-            plots.plot_solution(solution, plot)
+            admission.plot_solution(solution, plot)
     fields = {"model": chosen.model, **dataclasses.asdict(solution.result), **found}
     if as_json:
         return print_json(fields)
@@ -81,7 +79,6 @@ def _search(
     progress: Callable[[str], None],
 ) -> tuple["Model", dict[str, Any]]:
     from bandwise import admission
-    from bandwise.admission import _plots as plots
 
     if not isinstance(model, admission.HotspotModel):
         raise Invalid("--best-channels and --best-prices are for hotspot models")
@@ -90,14 +87,14 @@ def _search(
         trials = admission.search_channels(model, scale, exponent, most, progress)
         best, _ = admission.best_trial(trials)
         if plot:
-            plots.plot_channels(trials, plot)
+            admission.plot_channels(trials, plot)
         profits = [result.profit_rate for _, result in trials]
         return best, {"best_channels": best.channels, "profit_by_channels": profits}
     decay = _numbers(prices or "", "--best-prices", len(model.classes), repeat=True)
     trials = admission.search_prices(model, decay, progress)
     best, _ = admission.best_trial(trials)
     if plot:
-        plots.plot_prices(trials, decay, plot)
+        admission.plot_prices(trials, decay, plot)
     return best, {"best_prices": [users.price for users in best.classes]}
 
 

@@ -1,13 +1,11 @@
 """The calls that keep nothing between them."""
 
-import re
 from typing import Any, Literal
 
 import msgspec
 
-from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, Invalid, PoolReport
-from bandwise._errors import quoted
-from bandwise._schema import ID_PATTERN
+from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
+from bandwise.inputs import require_id
 from bandwise_service.client._wire import Exchange, ask
 
 Kind = Literal["cell", "pool"]
@@ -18,9 +16,7 @@ class _History(msgspec.Struct):
 
 
 def path_of(kind: Kind, name: str) -> str:
-    if not re.fullmatch(ID_PATTERN, name):
-        raise Invalid(f"{quoted(name)} is not an id; it must match {ID_PATTERN}", field=kind)
-    return f"/v1/{kind}s/{name}"
+    return f"/v1/{kind}s/{require_id(name, kind)}"
 
 
 def put_cell(name: str, cell: Cell | dict[str, Any], config_version: int | None) -> Exchange[int]:

@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from bandwise._errors import Invalid
-from bandwise._events import Arrival, Channels
-from bandwise._jit import Ints
+from bandwise._model.errors import Invalid
+from bandwise._model.events import Arrival, Channels
+from bandwise._support.jit import Ints
 from bandwise.admission import _base as base
 from bandwise.admission._hotspot.model import HotspotModel, HotspotResult
 from bandwise.admission._hotspot.optimise import by_columns

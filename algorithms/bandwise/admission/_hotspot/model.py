@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from bandwise._schema import Amount, Positive, Probability, Schema, Size
-from bandwise.admission._base import Result
+from bandwise._model.schema import Amount, Positive, Probability, Schema, Size
+from bandwise.admission._base import Convergence
 
 
 class UserClass(Schema):
@@ -38,7 +38,7 @@ class HotspotModel(Schema):
 
 
 @dataclass(frozen=True)
-class HotspotResult(Result):
+class HotspotResult(Convergence):
     """By class: `blocking` is refusals over arrivals, `dropping` evictions over admissions.
 
     If no policy meets the limits, `feasible` is false and the optimum's figures are null.

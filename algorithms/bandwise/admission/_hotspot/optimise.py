@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from bandwise._jit import Floats
+from bandwise._support.jit import Floats
 from bandwise.admission._base import NotConverged, Progress
 from bandwise.admission._hotspot.space import Flows, Policy, Space
 from bandwise.admission._markov import TIE, Chain, Values, iterate_policies, switch

@@ -1,4 +1,8 @@
-"""The hotspot's whole linear programme, handed to HiGHS: slower, and a check on the default."""
+"""The hotspot's whole linear programme, handed to HiGHS: slower, and a check on the default.
+
+The problem is that of `space`. Its variables are the shares of time in each state, and in each
+state with each choice; its equalities balance the flows between states.
+"""
 
 from typing import Any
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from bandwise._errors import Invalid
-from bandwise._jit import Floats
+from bandwise._model.errors import Invalid
+from bandwise._support.jit import Floats
 from bandwise.admission import _hotspot as hotspot
 from bandwise.admission._base import NotConverged, Progress
 from bandwise.admission._hotspot.model import HotspotModel, HotspotResult

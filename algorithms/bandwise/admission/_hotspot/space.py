@@ -1,11 +1,18 @@
-"""The hotspot's states (m, n) and choices, and what a policy makes of them."""
+"""The hotspot's states (m, n) and choices, and what a policy makes of them.
+
+m of M channels are idle, and n_k users of class k hold the bandwidth B_k each, with
+Σ n_k B_k ≤ m × channel_capacity. m rises at (M - m) / mean_busy_time and falls at
+m / mean_idle_time. A policy says whom to admit, and whom to evict when m falls. It maximises the
+long-run money per unit of time, Σ price_k B_k n_k less reimbursements and the lease, subject to
+each class's limits on blocking and dropping.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from bandwise._jit import Floats, Ints
+from bandwise._support.jit import Floats, Ints
 from bandwise.admission._base import require_size
 from bandwise.admission._hotspot.model import HotspotModel
 from bandwise.admission._markov import Chain, Move

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bandwise._events import Arrival
+from bandwise._model.events import Arrival
 from bandwise.admission import _base as base
 from bandwise.admission._preemptive.grid import Grid
 from bandwise.admission._preemptive.model import PreemptiveModel, PreemptiveResult

@@ -1,8 +1,18 @@
-"""The states (x primaries, y secondaries), and exact policy iteration over them."""
+"""The states (x primaries, y secondaries), and exact policy iteration over them.
+
+States satisfy b₁ x + b₂ y ≤ C channels. With arrival rates λ, service rates μ and discount rate
+α, all per unit of time, the value V (money at time 0) solves
+
+    α V(s) = λ₁ (V(s after a primary) - refund(s) - V(s))
+           + λ₂ max(0, b₂ reward + V(x, y + 1) - V(s))
+           + x μ₁ (V(x - 1, y) - V(s)) + y μ₂ (V(x, y - 1) - V(s)),
+
+where a primary evicts as few secondaries as it must, at b₂ × reimbursement each.
+"""
 
 import numpy as np
 
-from bandwise._jit import Flags, Floats, Table, kernel
+from bandwise._support.jit import Flags, Floats, Table, kernel
 from bandwise.admission._base import Progress, require_size
 from bandwise.admission._markov import (
     TIE,

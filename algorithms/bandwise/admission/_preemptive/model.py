@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from bandwise._schema import Amount, Positive, Schema, Size
-from bandwise.admission._base import Result
+from bandwise._model.schema import Amount, Positive, Schema, Size
+from bandwise.admission._base import Convergence
 
 
 class Calls(Schema):
@@ -26,7 +26,7 @@ class PreemptiveModel(Schema):
 
 
 @dataclass(frozen=True)
-class PreemptiveResult(Result):
+class PreemptiveResult(Convergence):
     """`value` is the true value, from the empty state, of the policy that the method found.
 
     `admit_up_to[y]` is the most primaries at which, with y secondaries, another is admitted; -1

@@ -1,10 +1,16 @@
-"""Rattaro and Belzarena's modified policy iteration, and their two cheaper approximations of it."""
+"""Rattaro and Belzarena's modified policy iteration, and their two cheaper approximations of it.
+
+It solves the optimality equations of `grid`, uniformised at the fastest rate of events, by
+alternating one improvement with `SWEEPS_PER_ROUND` sweeps of the policy's own operator. `newMPI`
+looks only for a switching curve and `linMPI` for a line; both interpolate half of the states.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bandwise._jit import Flags, Floats, Ints, Table, kernel
+from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
 from bandwise.admission._base import NotConverged, Progress
 from bandwise.admission._preemptive.grid import Grid
 
@@ -12,6 +18,14 @@ SWEEPS_PER_ROUND = 20
 TOLERANCE = 1e-6
 """MPI stops once its policy is within this share of one secondary's payment of the optimum."""
 MAX_UPDATES = 3e10
+
+
+class Interpolation(NamedTuple):
+    """The states to compute; and for each other, itself, its computed neighbours in y, a weight."""
+
+    computed: Ints
+    filled: Ints
+    weights: Floats
 
 
 def modified_policy_iteration(grid: Grid, method: str, progress: Progress) -> Flags:
@@ -41,7 +55,7 @@ def modified_policy_iteration(grid: Grid, method: str, progress: Progress) -> Fl
         before = admit
         if method == "MPI":
             admit = grid.advantage(values) >= 0
-            backed = _iterate(table, values, admit, *everywhere, grid.payment, grid.rates, clock, 1)
+            backed = _iterate(table, values, admit, everywhere, grid.payment, grid.rates, clock, 1)
             if np.ptp(
                 backed - values
             ) * horizon <= TOLERANCE * grid.payment + 1e-15 * horizon * np.ptp(backed):
@@ -61,15 +75,14 @@ def modified_policy_iteration(grid: Grid, method: str, progress: Progress) -> Fl
                 exact_from = lowest
                 plan = _interpolation(grid, sampled | (grid.load >= exact_from))
         values = _iterate(
-            table, values, admit, *plan, grid.payment, grid.rates, clock, SWEEPS_PER_ROUND
+            table, values, admit, plan, grid.payment, grid.rates, clock, SWEEPS_PER_ROUND
         )
         if round_ % 16 == 0:
             progress(f"{method}: round {round_}")
     raise NotConverged(f"{method} did not settle; use the method policy-iteration")
 
 
-def _interpolation(grid: Grid, wanted: Flags) -> tuple[Ints, Ints, Floats]:
-    """The states to compute; and for each other, itself, its computed neighbours in y, a weight."""
+def _interpolation(grid: Grid, wanted: Flags) -> Interpolation:
     computed = wanted | (grid.y == 0) | ~grid.fits
     by_column = np.lexsort((grid.y, grid.x))
     anchors, rest = np.flatnonzero(computed[by_column]), np.flatnonzero(~computed[by_column])
@@ -77,7 +90,7 @@ def _interpolation(grid: Grid, wanted: Flags) -> tuple[Ints, Ints, Floats]:
     after = np.searchsorted(anchors, rest)
     low, high = anchors[after - 1], anchors[after]
     filled = np.column_stack([by_column[rest], by_column[low], by_column[high]])
-    return np.flatnonzero(computed), filled, (rest - low) / (high - low)
+    return Interpolation(np.flatnonzero(computed), filled, (rest - low) / (high - low))
 
 
 @kernel
@@ -85,16 +98,14 @@ def _iterate(
     table: Table,
     start: Floats,
     admit: Flags,
-    computed: Ints,
-    filled: Ints,
-    weights: Floats,
+    plan: Interpolation,
     payment: float,
     rates: tuple[float, float, float],
     clock: float,
     sweeps: int,
 ) -> Floats:
     """Apply a policy's uniformised operator `sweeps` times."""
-    primary, secondary, discount = rates
+    (primary, secondary, discount), (computed, filled, weights) = rates, plan
     old, new, scale = start.copy(), start.copy(), 1 / (clock + discount)
     for _ in range(sweeps):
         for s in computed:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bandwise._events import Slot
-from bandwise._jit import Ints
+from bandwise._model.events import Slot
+from bandwise._support.jit import Ints
 from bandwise.admission import _base as base
 from bandwise.admission._realtime.exact import rank
 from bandwise.admission._realtime.model import RealtimeModel

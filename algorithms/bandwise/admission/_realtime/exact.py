@@ -1,5 +1,10 @@
 """Relative value iteration over (m, w), for populations up to a cap.
 
+m channels are available and w_d calls have waited d ≤ D slots. Choose how many calls to admit
+and which to serve, at most m, to maximise the long-run money a slot: the holding reward for each
+call present and the completion reward for each that ends, less the penalty for each dropped.
+The revenue g and the values h solve g + h(m, w) = max (reward + E h(m', w')).
+
 A *split* says how many users at each delay are served and how many wait. Splits are listed in
 lexicographic order, served first, which makes the expectation over who finishes one step each:
 a split's value is a mix of those of two earlier ones, with one served user gone or kept. The
@@ -11,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandwise._jit import Floats, Ints, Table, kernel
+from bandwise._support.jit import Floats, Ints, Table, kernel
 from bandwise.admission._base import NotConverged
 from bandwise.admission._markov import extrapolate
 from bandwise.admission._realtime.model import RealtimeModel

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from bandwise._jit import Floats
-from bandwise._schema import WHOLE, Amount, Probability, Schema, whole_number
-from bandwise.admission._base import Result
+from bandwise._model.schema import WHOLE, Amount, Probability, Schema, whole_number
+from bandwise._support.jit import Floats
+from bandwise.admission._base import Convergence
 
 
 class RealtimeModel(Schema):
@@ -54,7 +54,7 @@ class RealtimeModel(Schema):
 
 
 @dataclass(frozen=True)
-class RealtimeResult(Result):
+class RealtimeResult(Convergence):
     """Revenues per slot. The two other orders of service are at `best_threshold`.
 
     `best_admission_revenue` is the optimum among policies that serve largest delay first; it and

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from bandwise._jit import Floats, Ints, kernel
+from bandwise._support.jit import Floats, Ints, kernel
 from bandwise.admission._base import Progress
 from bandwise.admission._realtime.exact import LARGEST_FIRST, RANDOM
 from bandwise.admission._realtime.model import RealtimeModel
@@ -73,7 +73,7 @@ class Simulator:
         self, policy: Rollout | int, seed: int, share: float = 1, order: int = LARGEST_FIRST
     ) -> Floats:
         """Mean revenue in each of a number of batches, after a warm-up of one."""
-        floor, weights = policy if isinstance(policy, Rollout) else (policy, _NO_RULE)
+        rule = policy if isinstance(policy, Rollout) else Rollout(policy, _NO_RULE)
         length = max(int(self.slots * share / BATCHES), 50)
         if order == RANDOM:
             length = max(length * 5 // (self.model.channels + 5), 50)
@@ -81,9 +81,7 @@ class Simulator:
         means = np.empty(BATCHES + 1)
         for batch in range(BATCHES + 1):
             stream = (seed * (BATCHES + 1) + batch) << 32
-            total, available = _run(
-                self._laws, counts, available, floor, weights, order, stream, length, -1
-            )
+            total, available = _run(self._laws, counts, available, rule, order, stream, length, -1)
             means[batch] = total / length
         return means[1:]
 
@@ -164,14 +162,14 @@ def _run(
     laws: Laws,
     counts: Ints,
     available: int,
-    floor: int,
-    weights: Floats,
+    policy: Rollout,
     order: int,
     stream: int,
     slots: int,
     first_admission: int,
 ) -> tuple[float, int]:
     """Advance `counts`; return the revenue and the next m. -1 leaves slot 0 to the policy too."""
+    floor, weights = policy
     moves, p_finish, (holding, completion, penalty) = laws
     delays, served, total = len(counts), np.zeros(len(counts), np.int64), 0.0
     for slot in range(slots):
@@ -212,8 +210,7 @@ def _sample(
             laws,
             counts,
             available,
-            min(level, threshold),
-            none,
+            Rollout(min(level, threshold), none),
             order,
             stream,
             mixing,
@@ -227,8 +224,7 @@ def _sample(
                 laws,
                 state.copy(),
                 available,
-                threshold,
-                none,
+                Rollout(threshold, none),
                 order,
                 stream + 2**31,
                 horizon,

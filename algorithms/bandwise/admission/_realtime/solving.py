@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bandwise._errors import Invalid
-from bandwise._jit import Ints
+from bandwise._model.errors import Invalid
+from bandwise._support.jit import Ints
 from bandwise.admission._base import Progress, Tables
 from bandwise.admission._realtime import exact, simulated
 from bandwise.admission._realtime.exact import (

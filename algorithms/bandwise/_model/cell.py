@@ -1,0 +1,186 @@
+"""A cell's configuration: one base station, its channels and the areas that it sells to."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bandwise._model.errors import Invalid
+from bandwise._model.schema import Amount, Flag, Id, Positive, Probability, Schema, require_unique
+
+MAX_CHANNELS = 4096
+MAX_AREAS = 256
+MAX_GAINS = 65536
+MAX_TECHNOLOGIES = 16
+MAX_EXHAUSTIVE_CHANNELS = 12
+MAX_THRESHOLD_SETS = 1e9
+
+Policy = Literal["pmc", "pmc-paper"]
+
+
+class PowerCurve(Schema):
+    """Demand `scale * (max_price - price) ** exponent`."""
+
+    shape: Literal["power"]
+    scale: Amount
+    max_price: Positive
+    exponent: Annotated[Positive, Field(le=100)]
+
+
+class ExponentialCurve(Schema):
+    """Demand `scale * exp(-decay * price)`, up to and including `max_price`."""
+
+    shape: Literal["exponential"]
+    scale: Amount
+    decay: Amount
+    max_price: Positive
+
+
+class MenuCurve(Schema):
+    """Only the listed `[price, demand]` points are offered."""
+
+    shape: Literal["menu"]
+    points: Annotated[list[tuple[Amount, Amount]], Field(min_length=1, max_length=1024)]
+
+    @model_validator(mode="after")
+    def _one_demand_a_price(self) -> Self:
+        if len(dict(self.points)) < len(self.points):
+            raise Invalid("a price is listed twice; give each one demand", field="points")
+        return self
+
+    @property
+    def max_price(self) -> float:
+        return max(price for price, _ in self.points)
+
+
+Curve = Annotated[PowerCurve | ExponentialCurve | MenuCurve, Field(discriminator="shape")]
+
+
+class Area(Schema):
+    """Users who share a queue, a price and channel gains."""
+
+    id: Id
+    demand: Annotated[
+        dict[Id, Curve],
+        Field(min_length=1, description="Market state → expected packets per slot at a price."),
+    ]
+
+
+class Technology(Schema):
+    """A way to sense, with its cost per channel and its error rates."""
+
+    id: Id
+    cost: Amount
+    false_alarm: Probability
+    missed_detection: Probability
+
+
+class Transitions(Schema):
+    """A primary user that follows a two-state Markov chain."""
+
+    idle_to_idle: Probability
+    busy_to_idle: Probability
+
+    @property
+    def stationary(self) -> float:
+        """The long-run idle probability; a half for a chain that never changes state."""
+        turnover = 1 - self.idle_to_idle + self.busy_to_idle
+        return self.busy_to_idle / turnover if turnover > 0 else 0.5
+
+
+class Channel(Schema):
+    """A sensing channel with neither `idle_probability` nor `transitions` is learned."""
+
+    id: Id
+    band: Literal["sensing", "leasing"]
+    max_power: Amount | None = None
+    collision_tolerance: Probability | None = None
+    idle_probability: Probability | None = None
+    transitions: Transitions | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_band(self) -> Self:
+        if self.band == "leasing":
+            for name in ("collision_tolerance", "idle_probability", "transitions"):
+                if getattr(self, name) is not None:
+                    raise Invalid("a leasing channel has no primary user; remove it", field=name)
+        elif self.collision_tolerance is None:
+            raise Invalid("is required on a sensing channel", field="collision_tolerance")
+        elif self.idle_probability is not None and self.transitions is not None:
+            raise Invalid("give this or idle_probability, not both", field="transitions")
+        return self
+
+    @property
+    def learned(self) -> bool:
+        return self.band == "sensing" and self.idle_probability is None and not self.transitions
+
+
+class Cell(Schema):
+    """One base station. One area makes the policy PMC; several make it M-PMC."""
+
+    policy: Policy = "pmc"
+    v: Annotated[Positive, Field(description="Profit against delay.")] = 100.0
+    max_power: Annotated[Positive, Field(description="The total power budget, linear.")]
+    rate_scale: Annotated[Positive, Field(description="Packets per slot per bit/s/Hz.")] = 1.0
+    collision_burst: Annotated[
+        Amount, Field(ge=1, description="Slack of the hard collision budget.")
+    ] = 10.0
+    mixed_sensing: Flag = False
+    backlog_smoothing: Annotated[
+        Probability, Field(le=0.9, description="The share of the backlog's swings to ignore.")
+    ] = 0.0
+    sensing_technologies: Annotated[list[Technology], Field(max_length=MAX_TECHNOLOGIES)] = []
+    channels: Annotated[list[Channel], Field(min_length=1, max_length=MAX_CHANNELS, fail_fast=True)]
+    areas: Annotated[list[Area], Field(min_length=1, max_length=MAX_AREAS, fail_fast=True)]
+
+    @property
+    def sensing_channels(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel.band == "sensing"]
+
+    @property
+    def unlike_chains(self) -> bool:
+        """Whether some sensing channels are Markov but not all share one chain."""
+        return len({channel.transitions for channel in self.sensing_channels}) > 1
+
+    def changed(self, **fields: object) -> "Cell":
+        """A validated copy with some fields replaced."""
+        return Cell.read(self.model_dump(include=set(Cell.model_fields)) | fields)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for name in ("sensing_technologies", "channels", "areas"):
+            require_unique(name, (item.id for item in getattr(self, name)))
+        if (gains := len(self.channels) * len(self.areas)) > MAX_GAINS:
+            raise Invalid(
+                f"channels × areas is {gains:,}, above the {MAX_GAINS:,} gains that a call may "
+                "carry; split the cell",
+                field="areas",
+            )
+        if self.sensing_channels and not self.sensing_technologies:
+            raise Invalid("sensing channels need at least one", field="sensing_technologies")
+        if self.policy == "pmc-paper":
+            self._is_defined_by_the_paper()
+        return self
+
+    def _is_defined_by_the_paper(self) -> None:
+        def refuse(what: str, field: str) -> Invalid:
+            return Invalid(f"pmc-paper does not define {what}; use the policy pmc", field=field)
+
+        if self.mixed_sensing:
+            raise refuse("mixed sensing", "mixed_sensing")
+        if self.backlog_smoothing:
+            raise refuse("a smoothed backlog", "backlog_smoothing")
+        for index, channel in enumerate(self.channels):
+            if channel.max_power is not None:
+                raise refuse("a channel's own power cap", f"channels[{index}].max_power")
+            if channel.learned:
+                raise refuse("learned idle probabilities", f"channels[{index}].idle_probability")
+        sensing = self.sensing_channels
+        if self.unlike_chains and len(sensing) > MAX_EXHAUSTIVE_CHANNELS:
+            raise refuse(
+                f"a search over more than {MAX_EXHAUSTIVE_CHANNELS} sensing channels whose "
+                "transitions differ",
+                "channels",
+            )
+        sets = (len(sensing) / 3 + 1) ** 3 * (len(self.channels) - len(sensing) + 1)
+        if sensing and sensing[0].transitions and sets > MAX_THRESHOLD_SETS:
+            raise refuse(f"a Markov search over {sets:.0e} sets in a slot", "channels")

@@ -1,0 +1,125 @@
+"""The four calls of a slot: their requests and answers."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from bandwise._model.cell import MAX_CHANNELS
+from bandwise._model.schema import Amount, Count, Flag, Id, Schema
+
+_PER_CHANNEL = Field(max_length=MAX_CHANNELS, fail_fast=True)
+Gains = Annotated[list[Annotated[float, Field(strict=True, ge=0, le=1e30)]], _PER_CHANNEL]
+Decibels = Annotated[list[Annotated[float, Field(strict=True, le=300)]], _PER_CHANNEL]
+ChannelIds = Annotated[list[Id], _PER_CHANNEL]
+
+
+class OutcomeRequest(Schema):
+    """What came of a slot."""
+
+    arrivals: dict[Id, Amount] = Field(description="Area → packets; an area left out is 0.")
+    collisions: ChannelIds = Field(description="Sensing channels on which a primary user was hit.")
+    delivered: dict[Id, Amount] | None = Field(
+        default=None, description="Area → packets; by default, the rates that did not collide."
+    )
+
+
+class Previous(OutcomeRequest):
+    """The outcome of the last slot on which the agent acted."""
+
+    slot: Count
+
+
+class PlanRequest(Schema):
+    """What the base station sees at the start of a slot."""
+
+    market: dict[Id, Id] | None = Field(
+        default=None, description="Area → market state. An area with one curve may be left out."
+    )
+    gains: dict[Id, Gains] | None = Field(
+        default=None, description="Area → linear SNR at unit power, in the order of `channels`."
+    )
+    gains_db: dict[Id, Decibels] | None = Field(default=None, description="`gains`, in decibels.")
+    lease_price: Amount | dict[Id, Amount] | None = Field(
+        default=None, description="One price, or channel → price for those on offer."
+    )
+    blocked: ChannelIds | None = Field(default=None, description="Channels not to be used.")
+    backlog: dict[Id, Amount] | None = Field(
+        default=None, description="Area → measured queue, replacing the controller's count."
+    )
+    previous_idle: dict[Id, Flag] | None = Field(
+        default=None, description="True states in the last slot, for channels with `transitions`."
+    )
+    previous: Previous | None = None
+    unused_since: Count | None = Field(
+        default=None, description="The agent used no answer from this slot on."
+    )
+    config_version: Count | None = Field(
+        default=None, description="The configuration that the gains are ordered by."
+    )
+    resync: Flag | None = Field(
+        default=None,
+        description="The agent cannot vouch for its past: treat every collision budget as spent.",
+    )
+
+
+class Sensing(Schema):
+    """Results that the agent has already."""
+
+    technology: Id
+    idle: dict[Id, Flag]
+
+
+class StepRequest(PlanRequest):
+    """`plan` and `allocation` in one call."""
+
+    sensing: Sensing | None = None
+
+
+class AllocationRequest(Schema):
+    """Results for the channels that the plan sensed. One left out counts as busy."""
+
+    idle: dict[Id, Flag]
+
+
+@dataclass
+class PlanAnswer:
+    slot: int
+    prices: dict[str, float]
+    admit: dict[str, bool]
+    sense: dict[str, str]
+    lease: list[str]
+
+
+@dataclass(slots=True)
+class Allocation:
+    """Power for one channel. `rate` is the packets that it carries if nothing collides."""
+
+    channel: str
+    area: str
+    power: float
+    rate: float
+
+
+@dataclass
+class AllocationAnswer:
+    """`power_price` is in money per unit of power; null when no power is given out."""
+
+    slot: int
+    allocations: list[Allocation]
+    power_price: float | None
+
+
+@dataclass
+class StepAnswer(AllocationAnswer, PlanAnswer):
+    """The fields of both `plan` and `allocation`."""
+
+
+@dataclass
+class OutcomeAnswer:
+    slot: int
+    revenue: float
+    cost: float
+    profit: float
+    backlog: dict[str, float]
+    collision_queue: dict[str, float]

@@ -1,0 +1,44 @@
+"""What can be read about a cell: its queues and totals, and its recent slots."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bandwise._model.messages import StepAnswer
+
+
+@dataclass
+class CellTotals:
+    """Sums over closed slots. `delivered` counts only packets that were waiting."""
+
+    slots: int
+    revenue: float
+    cost: float
+    profit: float
+    arrivals: float
+    delivered: float
+    collisions: dict[str, int]
+    unsettled_slots: int
+    resyncs: int
+
+
+@dataclass
+class CellReport:
+    last_slot: int | None
+    backlog: dict[str, float]
+    collision_queue: dict[str, float]
+    totals: CellTotals
+
+
+@dataclass
+class ClosedSlot(StepAnswer):
+    """What was decided in a slot, and what came of it."""
+
+    status: Literal["settled", "unsettled"]
+    idle: list[str]
+    arrivals: dict[str, float]
+    delivered: float
+    collisions: list[str]
+    revenue: float
+    cost: float
+    profit: float
+    backlog: dict[str, float]

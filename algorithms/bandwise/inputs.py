@@ -1,0 +1,16 @@
+"""Checking and reading users' input as the library does, for programs that host it."""
+
+from bandwise._model.errors import quoted
+from bandwise._model.schema import ID_PATTERN, MAX_SEQUENCE, Count, explain, require_id
+from bandwise._support.files import open_text, read_text
+
+__all__ = [
+    "ID_PATTERN",
+    "MAX_SEQUENCE",
+    "Count",
+    "explain",
+    "open_text",
+    "quoted",
+    "read_text",
+    "require_id",
+]

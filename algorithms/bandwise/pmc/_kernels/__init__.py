@@ -1,0 +1,1 @@
+"""The compiled mathematics, one problem a module. Callers check every shape."""

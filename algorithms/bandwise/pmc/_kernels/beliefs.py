@@ -1,0 +1,74 @@
+"""How likely each sensing channel is to be idle: given, filtered or learned.
+
+With p the chance that a channel is idle, and a sensor with the rates P_fa of false alarms and
+P_md of missed detections, the chance that it reads idle and the chance that it then is are
+
+    σ = p (1 - P_fa) + (1 - p) P_md,        ω = p (1 - P_fa) / σ.
+
+A fixed channel keeps its p. A Markov channel's p is the forward filter: Bayes' rule on what the
+slot showed, then one step of the chain (the paper's section 5.5 assumes the last state known).
+A learned p is the running mean of those posteriors, weighted by the information in each.
+"""
+
+from bandwise._support.jit import Record, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels.tables import BUSY, IDLE, LEARNED, MARKOV, NONE
+
+# A learned belief forgets towards a hopeful prior. That is all the exploration there is: a
+# channel left alone looks better and better until it is worth sensing again.
+PRIOR_IDLE = 0.8
+PRIOR_EVIDENCE = 2.0
+MEMORY_SLOTS = 500.0
+
+
+@kernel
+def sensing_odds(belief: float, errors: Record) -> tuple[float, float]:
+    """σ, the chance of sensing idle, and ω, the chance of being idle given that."""
+    rightly = belief * (1 - errors.false_alarm)
+    sigma = rightly + (1 - belief) * errors.missed_detection
+    if errors.missed_detection == 0:
+        return sigma, 1.0
+    return sigma, rightly / sigma if sigma > 0 else belief
+
+
+@kernel
+def predict(channel: Record, entry: Record, previous: int, skipped: int, filtered: bool) -> float:
+    """A channel's idle probability now, `skipped` slots after the ledger's belief applied."""
+    if channel.activity == LEARNED:
+        return float(entry.belief)
+    if channel.activity == MARKOV and previous != NONE:
+        return float(channel.idle_to_idle if previous == IDLE else channel.busy_to_idle)
+    if channel.activity == MARKOV and filtered:
+        memory = (channel.idle_to_idle - channel.busy_to_idle) ** skipped
+        belief = channel.idle_probability + (entry.belief - channel.idle_probability) * memory
+        return float(min(max(belief, 0.0), 1.0))
+    return float(channel.idle_probability)
+
+
+@kernel_leaf
+def observe(
+    channel: Record, technologies: Table, decision: Record, entry: Record, truth: int
+) -> None:
+    """Fold a closed slot into a channel's belief. `truth` is what a transmission showed."""
+    prior = posterior = decision.belief
+    information = 0.0
+    if truth != NONE:
+        posterior, information = float(truth), 1.0
+    elif decision.sensed != NONE:
+        errors = technologies[decision.technology]
+        sigma, omega = sensing_odds(prior, errors)
+        if decision.sensed != BUSY:
+            posterior = omega
+        elif sigma < 1:
+            posterior = min(prior * errors.false_alarm / (1 - sigma), 1.0)
+        if 0 < sigma < 1:
+            # Fisher information, as a share of that of seeing the true state.
+            contrast = 1 - errors.false_alarm - errors.missed_detection
+            information = contrast**2 * prior * (1 - prior) / (sigma * (1 - sigma))
+    if channel.activity == MARKOV:
+        entry.belief = posterior * channel.idle_to_idle + (1 - posterior) * channel.busy_to_idle
+    elif channel.activity == LEARNED:
+        belief = prior + (posterior - prior) / (entry.evidence + 1)
+        evidence = entry.evidence + information
+        evidence += (PRIOR_EVIDENCE - evidence) / MEMORY_SLOTS
+        entry.belief = belief + (PRIOR_IDLE - belief) * PRIOR_EVIDENCE / (MEMORY_SLOTS * evidence)
+        entry.evidence = evidence

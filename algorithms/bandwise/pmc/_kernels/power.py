@@ -1,0 +1,46 @@
+"""The last stage of both policies: powers for the channels that have been given an area.
+
+Maximise Σ w ω rate_scale log2(1 + gain × p), in money a slot, subject to Σ p ≤ max_power and
+each channel's cap: the paper's (25) and (44).
+"""
+
+import math
+
+import numpy as np
+
+from bandwise._support.jit import Record, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels.beliefs import sensing_odds
+from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Terms
+from bandwise.pmc._kernels.water_filling import floor_of, pour, vessels
+
+
+@kernel_leaf
+def clear_chance(technologies: Table, decision: Record) -> float:
+    """ω once sensing is done: 1 for a leased channel, 0 for one that is not in hand."""
+    if decision.sensed == IDLE:
+        return sensing_odds(decision.belief, technologies[decision.technology])[1]
+    return 1.0 if decision.leased else 0.0
+
+
+@kernel
+def give_power(cell: CellTables, terms: Terms, decisions: Table) -> float:
+    """Fill in powers and rates, and return the price of power."""
+    settings, channels, technologies = cell.settings, cell.channels, cell.technologies
+    weights, gains = terms.weights, terms.gains
+    count, rate_scale = len(channels), settings[0].rate_scale
+    slope, floor, cap, power = vessels(count)
+    for i in range(count):
+        area = decisions[i].area
+        slope[i], floor[i], cap[i] = 0.0, np.inf, channels[i].cap
+        if area != NONE:
+            slope[i] = weights[area] * clear_chance(technologies, decisions[i]) * rate_scale / LN2
+            floor[i] = floor_of(slope[i], gains[area, i])
+    price = pour(slope, floor, cap, settings[0].max_power, power)
+    for i in range(count):
+        decision = decisions[i]
+        if power[i] > 0:
+            decision.power = power[i]
+            decision.rate = rate_scale * math.log1p(gains[decision.area, i] * power[i]) / LN2
+        else:
+            decision.area = NONE
+    return price

@@ -1,0 +1,126 @@
+"""The `pmc` policy: sensing, leasing and assignment by a price on power.
+
+Each channel takes at most one area j and technology, and a power p, to maximise the money a slot
+
+    Σ σ (w_j ω rate(gain × p) - z (1 - ω)) - cost,        subject to Σ σ p ≤ max_power,
+
+where z is the price of a collision, and σ and ω are 1 for a leased channel. This is the paper's
+(29) and (47), mended: only a channel that reads idle takes power, and power has its price.
+Here the options are listed; `selection` chooses among them.
+"""
+
+import math
+
+import numpy as np
+
+from bandwise._support.jit import Floats, Ints, Table, kernel
+from bandwise.pmc._kernels.beliefs import sensing_odds
+from bandwise.pmc._kernels.selection import OPTION, choose
+from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Terms
+from bandwise.pmc._kernels.water_filling import floor_of
+
+RAREST = 1e-12
+"""A channel that is sensed idle less often than this is not worth an option."""
+
+
+@kernel
+def _contenders(weights: Floats, gains: Floats) -> tuple[Ints, Ints]:
+    """For each channel, the areas that no other beats in both weight and gain.
+
+    Returns `(first, areas)`: channel i's are `areas[first[i]:first[i + 1]]`.
+    """
+    order = np.empty(len(weights), np.int64)
+    waiting = 0
+    for j in range(len(weights)):
+        if weights[j] > 0:
+            at = waiting
+            while at > 0 and weights[order[at - 1]] < weights[j]:
+                order[at] = order[at - 1]
+                at -= 1
+            order[at] = j
+            waiting += 1
+    count = gains.shape[1]
+    first, areas = np.zeros(count + 1, np.int64), np.empty(count * waiting, np.int64)
+    kept = 0
+    for i in range(count):
+        best = 0.0
+        for j in order[:waiting]:
+            if gains[j, i] > best:
+                best, areas[kept] = gains[j, i], j
+                kept += 1
+        first[i + 1] = kept
+    return first, areas[:kept]
+
+
+@kernel
+def _list_options(
+    cell: CellTables,
+    terms: Terms,
+    decisions: Table,
+    contenders: tuple[Ints, Ints],
+    offered: tuple[int, int],
+    options: Table,
+) -> Table:
+    """The ways to use each channel, if sensed with a technology in the range `offered`.
+
+    An empty range means that sensing is done and paid for.
+    """
+    settings, channels, technologies = cell.settings[0], cell.channels, cell.technologies
+    weights, gains, lease_prices, _ = terms
+    first, areas = contenders
+    sensed, count = offered[0] == offered[1], 0
+    for i in range(len(channels)):
+        channel, decision = channels[i], decisions[i]
+        if decision.collision_price == np.inf or channel.cap == 0:
+            continue
+        if not channel.sensing:
+            ways = (NONE, NONE + 1 if lease_prices[i] < np.inf else NONE)
+        elif sensed:
+            way = int(decision.technology)
+            ways = (way, way + 1 if decision.sensed == IDLE else way)
+        else:
+            ways = offered
+        for k in range(ways[0], ways[1]):
+            sigma, omega, fee = 1.0, 1.0, lease_prices[i]
+            if channel.sensing:
+                if channel.tolerance == 0 and technologies[k].missed_detection > 0:
+                    continue
+                sigma, omega = sensing_odds(decision.belief, technologies[k])
+                sigma, fee = (1.0, 0.0) if sensed else (sigma, technologies[k].cost)
+                fee += sigma * (1 - omega) * decision.collision_price
+            for j in areas[first[i] : first[i + 1]]:
+                slope = weights[j] * omega * settings.rate_scale / LN2
+                floor = floor_of(slope, gains[j, i])
+                if floor < np.inf and sigma > RAREST:
+                    option = options[count]
+                    option.channel, option.area, option.technology = i, j, k
+                    option.sigma, option.slope, option.gain = sigma, slope, gains[j, i]
+                    option.floor, option.log_floor, option.fee = floor, math.log(floor), fee
+                    option.cap = min(channel.cap, settings.max_power)
+                    count += 1
+    return options[:count]
+
+
+@kernel
+def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
+    """Before sensing, choose what to sense and lease; after it, what to lease and for whom."""
+    settings, channels, sensed = cell.settings[0], cell.channels, terms.sensed
+    kinds = 0 if sensed else len(cell.technologies)
+    at_once = kinds if settings.mixed_sensing else min(kinds, 1)
+    contenders = _contenders(terms.weights, terms.gains)
+    room = np.empty(len(contenders[1]) * max(at_once, 1), OPTION)
+    picks = np.full(len(channels), NONE)
+    best, price = 0.0, 0.0
+    for k in range(0, max(kinds, 1), max(at_once, 1)):
+        options = _list_options(cell, terms, decisions, contenders, (k, k + at_once), room)
+        value, price = choose(options, settings.max_power, best, price, picks)
+        if value <= best:
+            continue
+        best = value
+        for i in range(len(channels)):
+            decision, chosen = decisions[i], picks[i] != NONE
+            if sensed:
+                decision.area = options[picks[i]].area if chosen else NONE
+            else:
+                decision.technology = options[picks[i]].technology if chosen else NONE
+            decision.leased = chosen and not channels[i].sensing

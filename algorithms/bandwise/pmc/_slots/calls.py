@@ -1,0 +1,197 @@
+"""The slot rules: pure functions from (state, slot, request) to (state, answer).
+
+Each raises `Invalid` for a request that names what the cell lacks, and `Conflict` for one that
+does not fit the slots before it. The state that was passed in is never changed.
+"""
+
+from typing import Any, TypeVar
+
+from msgspec.structs import replace
+
+from bandwise._model.errors import Conflict
+from bandwise._model.messages import (
+    AllocationAnswer,
+    AllocationRequest,
+    OutcomeAnswer,
+    OutcomeRequest,
+    PlanAnswer,
+    PlanRequest,
+    Sensing,
+    StepAnswer,
+    StepRequest,
+)
+from bandwise._model.receipts import (
+    KEPT_RECEIPTS,
+    Call,
+    Transition,
+    encode_answer,
+    replay,
+    require_next,
+)
+from bandwise._model.schema import fingerprint
+from bandwise.pmc._controller import Decision
+from bandwise.pmc._kernels.tables import NONE
+from bandwise.pmc._layout import Layout
+from bandwise.pmc._slots import translation as translate
+from bandwise.pmc._slots.closing import catch_up, close, outcome_content
+from bandwise.pmc._slots.state import CellState, OpenSlot, Receipt
+
+A = TypeVar("A")
+
+_EXCLUDES = {"plan": "step", "allocation": "step", "step": "plan"}
+
+
+def plan(state: CellState, slot: int, request: PlanRequest) -> Transition[CellState, PlanAnswer]:
+    """Open a slot: prices, admit flags, and what to sense and lease."""
+    content = fingerprint(request)
+    if retry := _retry(state, slot, "plan", content, PlanAnswer):
+        return retry
+    state, decision = _decide(state, slot, request, None)
+    answer = PlanAnswer(slot, *translate.plan_fields(state.controller.layout, decision))
+    call = Call(content, encode_answer(answer))
+    return Transition(_opened(state, slot, decision, {"plan": call}, []), answer, call.answer)
+
+
+def step(state: CellState, slot: int, request: StepRequest) -> Transition[CellState, StepAnswer]:
+    """Open a slot whose sensing is done, and allocate its power."""
+    content = fingerprint(request)
+    if retry := _retry(state, slot, "step", content, StepAnswer):
+        return retry
+    layout = state.controller.layout
+    state, decision = _decide(state, slot, request, request.sensing or _NOTHING_SENSED)
+    fields: tuple[Any, ...] = (
+        *translate.plan_fields(layout, decision),
+        *translate.allocation_fields(layout, decision),
+    )
+    answer = StepAnswer(slot, *fields)
+    call = Call(content, encode_answer(answer))
+    idle = _found_idle(request.sensing.idle) if request.sensing else []
+    return Transition(_opened(state, slot, decision, {"step": call}, idle), answer, call.answer)
+
+
+def allocation(
+    state: CellState, slot: int, request: AllocationRequest
+) -> Transition[CellState, AllocationAnswer]:
+    """Allocate the open slot's power, given the results of the sensing that it planned."""
+    content = fingerprint(request)
+    if retry := _retry(state, slot, "allocation", content, AllocationAnswer):
+        return retry
+    controller, planned = _require_open(state, slot)
+    layout, technology = controller.layout, planned.channels["technology"].tolist()
+    sensed = {name: i for name, i in layout.sensing_at.items() if technology[i] != NONE}
+    translate.positions(request.idle, sensed, "a channel that the plan sensed", "idle")
+    idle = _found_idle(request.idle)
+    decision = controller.allocate(planned, translate.flags(layout, map(sensed.__getitem__, idle)))
+    answer = AllocationAnswer(slot, *translate.allocation_fields(layout, decision))
+    call = Call(content, encode_answer(answer))
+    receipt = state.receipts[-1]
+    receipt = replace(receipt, calls=receipt.calls | {"allocation": call}, idle=idle)
+    receipts = (*state.receipts[:-1], receipt)
+    state = replace(state, open=OpenSlot(controller, decision), receipts=receipts)
+    return Transition(state, answer, call.answer)
+
+
+def outcome(
+    state: CellState, slot: int, request: OutcomeRequest
+) -> Transition[CellState, OutcomeAnswer]:
+    """Close the open slot."""
+    content = outcome_content(request)
+    if retry := _retry(state, slot, "outcome", content, OutcomeAnswer):
+        return retry
+    _require_open(state, slot)
+    state = close(state, request)
+    receipt = state.receipts[-1]
+    assert receipt.booking is not None
+    revenue, cost = receipt.booking.revenue, receipt.booking.cost
+    answer = OutcomeAnswer(
+        slot, revenue, cost, revenue - cost, state.backlog(), state.collision_queue()
+    )
+    call = Call(content, encode_answer(answer))
+    receipt = replace(receipt, calls=receipt.calls | {"outcome": call})
+    return Transition(replace(state, receipts=(*state.receipts[:-1], receipt)), answer, call.answer)
+
+
+_NOTHING_SENSED = Sensing(technology="none", idle={})
+
+
+def _found_idle(results: dict[str, bool]) -> list[str]:
+    return [name for name, idle in results.items() if idle]
+
+
+def _retry(
+    state: CellState, slot: int, name: str, content: bytes, kind: type[A]
+) -> Transition[CellState, A] | None:
+    receipt = state.receipt(slot)
+    if receipt is None:
+        return None
+    if call := receipt.calls.get(name):
+        return replay(state, call, content, kind, f"{name} of slot {slot}", state.last_slot)
+    if _EXCLUDES.get(name) in receipt.calls:
+        raise Conflict(
+            f"slot {slot} was opened by {_EXCLUDES[name]}; use either step, or plan and allocation",
+            last=state.last_slot,
+        )
+    return None
+
+
+def _require_open(state: CellState, slot: int) -> OpenSlot:
+    if state.open is not None and slot == state.last_slot:
+        return state.open
+    require_next("slot", slot, state.last_slot)
+    raise Conflict(
+        f"slot {slot} was never opened; if the agent acted on it, report its outcome as "
+        "`previous` in the next plan or step",
+        last=state.last_slot,
+        code="out_of_step",
+    )
+
+
+def _decide(
+    state: CellState, slot: int, request: PlanRequest, sensing: Sensing | None
+) -> tuple[CellState, Decision]:
+    require_next("slot", slot, state.last_slot)
+    if request.config_version not in (None, state.config_version):
+        raise Conflict(
+            f"the cell is at version {state.config_version}; read it again: gains go by position",
+            field="config_version",
+            last=state.last_slot,
+            code="config_changed",
+        )
+    layout = state.controller.layout
+    state = catch_up(state, slot, request)
+    if request.backlog:
+        backlog = translate.by_area(layout, request.backlog, "backlog", state.queues.backlog)
+        state = replace(state, queues=state.queues._replace(backlog=backlog))
+    blocked = previous_idle = None
+    if request.blocked:
+        where = translate.positions(request.blocked, layout.channel_at, "a channel", "blocked")
+        blocked = translate.flags(layout, where)
+    if request.previous_idle:
+        previous_idle = translate.states(layout, request.previous_idle, "previous_idle")
+    return state, state.controller.plan(
+        state.queues,
+        translate.market(layout, request),
+        translate.gains(layout, request),
+        translate.lease_prices(layout, request),
+        blocked=blocked,
+        previous_idle=previous_idle,
+        skipped=0 if state.last_closed is None else slot - state.last_closed - 1,
+        sensing=None
+        if sensing is None
+        else (_technology(layout, sensing), translate.states(layout, sensing.idle, "sensing.idle")),
+    )
+
+
+def _technology(layout: Layout, sensing: Sensing) -> int:
+    if sensing is _NOTHING_SENSED:
+        return NONE
+    known = layout.technology_at
+    return translate.positions([sensing.technology], known, "a technology", "sensing.technology")[0]
+
+
+def _opened(
+    state: CellState, slot: int, decision: Decision, calls: dict[str, Call], idle: list[str]
+) -> CellState:
+    number = state.receipts[-1].number + 1 if state.receipts else 0
+    receipts = (*state.receipts[1 - KEPT_RECEIPTS :], Receipt(number, slot, "open", calls, idle))
+    return replace(state, open=OpenSlot(state.controller, decision), receipts=receipts)

@@ -1,0 +1,80 @@
+"""Creating and reconfiguring a cell. Queues follow ids, not positions."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from bandwise._model.cell import MAX_CHANNELS, Cell
+from bandwise._model.errors import Conflict, quoted
+from bandwise.pmc._controller import Controller
+from bandwise.pmc._kernels.tables import Queues
+from bandwise.pmc._slots.state import CellState, Shelf
+
+MAX_SHELVED = 4 * MAX_CHANNELS
+_ACTIVITY = ["activity", "idle_to_idle", "busy_to_idle"]
+
+
+def configure(
+    state: CellState | None, cell: Cell, *, config_version: int | None = None
+) -> CellState:
+    """Create a cell's state (from None), or move it to a new configuration.
+
+    Raises `Conflict` if `config_version` is outdated or an area with backlog would be dropped.
+    """
+    if state is None:
+        controller = Controller(cell)
+        return CellState(controller, 1, controller.start())
+    if config_version not in (None, state.config_version):
+        raise Conflict(
+            f"the cell is at version {state.config_version}; read it again and redo the change",
+            field="config_version",
+            last=state.last_slot,
+        )
+    if cell == state.controller.cell:
+        return state
+    controller = Controller(cell)
+    for area, backlog in state.backlog().items():
+        if backlog > 0 and area not in controller.layout.area_at and area not in state.shelf.areas:
+            raise Conflict(
+                f"{quoted(area)} still has {backlog:g} packets waiting; serve them, or report a "
+                "backlog of 0, before dropping it",
+                field="areas",
+                last=state.last_slot,
+            )
+    queues, shelf = carry(state.queues, state.shelf, state.controller, controller)
+    if len(shelf.channels) + len(shelf.areas) > MAX_SHELVED:
+        raise Conflict(
+            f"the cell would have to remember over {MAX_SHELVED:,} removed ids; reuse earlier ones",
+            field="channels",
+            last=state.last_slot,
+        )
+    if cell.policy == "pmc":
+        queues.ledger["queue"] = np.minimum(queues.collision_queue, cell.collision_burst)
+    version = state.config_version + 1
+    return replace(state, controller=controller, config_version=version, queues=queues, shelf=shelf)
+
+
+def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tuple[Queues, Shelf]:
+    """Rearrange queues for another configuration, shelving what it has no place for."""
+    before, after = old.layout, new.layout
+    backlog, trend, ledger = fresh = new.start()
+    channels, areas = dict(shelf.channels), dict(shelf.areas)
+    areas.update(zip(before.area_ids, queues.backlog.tolist(), strict=True))
+    for name, j in after.area_at.items():
+        backlog[j] = areas.pop(name, 0.0)
+        if name in before.area_at:
+            trend[j] = queues.trend[before.area_at[name]]
+
+    queue, counts = queues.collision_queue.tolist(), queues.collisions.tolist()
+    channels.update({name: (queue[i], counts[i]) for name, i in before.sensing_at.items()})
+    kept = [name for name in after.sensing_at if name in before.sensing_at]
+    source = np.array([before.sensing_at[name] for name in kept], np.int64)
+    target = np.array([after.sensing_at[name] for name in kept], np.int64)
+    # What was learned about a channel holds only while its model stays the same.
+    alike = before.channels[_ACTIVITY][source] == after.channels[_ACTIVITY][target]
+    ledger[target[alike]] = queues.ledger[source[alike]]
+    for name, i in after.sensing_at.items():
+        ledger["queue"][i], ledger["collisions"][i] = channels.pop(name, (0.0, 0))
+    return fresh, Shelf(
+        {name: entry for name, entry in channels.items() if any(entry)},
+        {name: packets for name, packets in areas.items() if packets > 0},
+    )

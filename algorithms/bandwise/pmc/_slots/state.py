@@ -1,0 +1,124 @@
+"""Everything that is known about a cell between two calls. None of it is changed in place."""
+
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from bandwise._model.cell import Cell
+from bandwise._model.receipts import Call
+from bandwise._model.reports import CellReport, CellTotals, ClosedSlot
+from bandwise.pmc._controller import Controller, Decision
+from bandwise.pmc._kernels.tables import Queues
+
+
+class Totals(msgspec.Struct, frozen=True, array_like=True):
+    slots: int = 0
+    revenue: float = 0.0
+    cost: float = 0.0
+    arrivals: float = 0.0
+    delivered: float = 0.0
+    unsettled_slots: int = 0
+    resyncs: int = 0
+
+
+class Booking(msgspec.Struct, frozen=True, array_like=True):
+    """What came of a slot. `content` identifies the outcome that was reported, if one was."""
+
+    content: bytes | None
+    arrivals: dict[str, float]
+    delivered: float
+    collisions: list[str]
+    revenue: float
+    cost: float
+    backlog: dict[str, float]
+
+
+class Receipt(msgspec.Struct, frozen=True, array_like=True):
+    """A slot's calls and what was booked for it. `number` counts the slots opened before it."""
+
+    number: int
+    slot: int
+    status: Literal["open", "settled", "unsettled", "dropped"]
+    calls: dict[str, Call]
+    idle: list[str]
+    booking: Booking | None = None
+
+    def closed_slot(self) -> ClosedSlot | None:
+        """This slot as history shows it; None while it is open, or if it was dropped."""
+        if self.booking is None:
+            return None
+        fields: dict[str, object] = {"allocations": [], "power_price": None}
+        for name, call in self.calls.items():
+            if name != "outcome":
+                fields |= msgspec.json.decode(call.answer)
+        profit = self.booking.revenue - self.booking.cost
+        known = {"status": self.status, "idle": self.idle, "profit": profit}
+        return msgspec.convert(fields | msgspec.structs.asdict(self.booking) | known, ClosedSlot)
+
+
+class Shelf(msgspec.Struct, frozen=True, array_like=True):
+    """What removed channels (queue, collisions) and areas (backlog) would come back to."""
+
+    channels: dict[str, tuple[float, int]] = {}
+    areas: dict[str, float] = {}
+
+
+class OpenSlot(NamedTuple):
+    """The slot that awaits its outcome, with the configuration that it was opened under."""
+
+    controller: Controller
+    decision: Decision
+
+
+class CellState(msgspec.Struct, frozen=True):
+    """A cell between two calls. Read it by `cell`, `config_version` and its methods."""
+
+    controller: Controller
+    config_version: int
+    queues: Queues
+    shelf: Shelf = Shelf()
+    totals: Totals = Totals()
+    open: OpenSlot | None = None
+    receipts: tuple[Receipt, ...] = ()
+    last_closed: int | None = None
+    # Kept apart from the receipts, which an agent that gets no answers can outlast.
+    last_reported: tuple[int, bytes] | None = None
+
+    @property
+    def cell(self) -> Cell:
+        return self.controller.cell
+
+    @property
+    def last_slot(self) -> int | None:
+        return self.receipts[-1].slot if self.receipts else None
+
+    def receipt(self, slot: int) -> Receipt | None:
+        for receipt in reversed(self.receipts):
+            if receipt.slot <= slot:
+                return receipt if receipt.slot == slot else None
+        return None
+
+    def backlog(self) -> dict[str, float]:
+        areas = self.controller.layout.area_ids
+        return dict(zip(areas, self.queues.backlog.tolist(), strict=True)) | self.shelf.areas
+
+    def collision_queue(self) -> dict[str, float]:
+        queue = self.queues.collision_queue.tolist()
+        return {name: queue[i] for name, i in self.controller.layout.sensing_at.items()}
+
+    def last_closed_slot(self) -> ClosedSlot | None:
+        return next((slot for r in self.receipts[::-1] if (slot := r.closed_slot())), None)
+
+    def collisions_ever(self) -> int:
+        """On all channels, those that were removed included."""
+        return int(self.queues.collisions.sum()) + sum(n for _, n in self.shelf.channels.values())
+
+    def report(self) -> CellReport:
+        """The queues and totals."""
+        counts = self.queues.collisions.tolist()
+        totals = CellTotals(
+            **msgspec.structs.asdict(self.totals),
+            profit=self.totals.revenue - self.totals.cost,
+            collisions={name: counts[i] for name, i in self.controller.layout.sensing_at.items()},
+        )
+        return CellReport(self.last_slot, self.backlog(), self.collision_queue(), totals)

@@ -1,0 +1,1 @@
+"""One compiled entry point for each stage of a slot, so that a stage is one call from Python."""

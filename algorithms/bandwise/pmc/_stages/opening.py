@@ -1,0 +1,132 @@
+"""Opening a slot, and giving out its power.
+
+Drift-plus-penalty minimises, slot by slot, the growth of the queues less V times the profit.
+Divided by V, each waiting packet of area j is worth w_j = Q_j / V (money a packet), and the
+problem falls into two that share only w: prices, the paper's (20) and (41), and the channels
+and powers that serve the queues, its (29) and (47).
+"""
+
+import numpy as np
+
+from bandwise._support.jit import Flags, Floats, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels.beliefs import predict
+from bandwise.pmc._kernels.collision_budget import collision_price
+from bandwise.pmc._kernels.power import give_power
+from bandwise.pmc._kernels.pricing import best_price
+from bandwise.pmc._kernels.tables import (
+    BUSY,
+    IDLE,
+    NONE,
+    CellTables,
+    Choices,
+    Observation,
+    Packed,
+    Queues,
+    Terms,
+)
+from bandwise.pmc._kernels.weights import weight
+from bandwise.pmc._policies import pmc, pmc_paper
+from bandwise.pmc._stages import faults
+
+
+@kernel_leaf
+def _check(cell: CellTables, seen: Observation) -> int:
+    for j in range(len(seen.market)):
+        if not 0 <= seen.market[j] < cell.first_curve[j + 1] - cell.first_curve[j]:
+            return faults.MARKET
+    for gain in seen.gains.flat:
+        if not 0 <= gain <= 1e30:
+            return faults.GAINS
+    for price in seen.lease_prices:
+        if not price >= 0:
+            return faults.LEASE_PRICES
+    return faults.SOUND
+
+
+@kernel_leaf
+def _set_prices(cell: CellTables, queues: Queues, seen: Observation, chosen: Choices) -> None:
+    for j in range(len(queues.backlog)):
+        curve = cell.first_curve[j] + seen.market[j]
+        chosen.weights[j] = weight(cell.settings, queues.backlog, queues.trend, j)
+        # The backlog's bound rests on closing at V * max_price, smoothed or not.
+        full = queues.backlog[j] / cell.settings[0].v >= cell.curves[curve].max_price
+        chosen.prices[j], chosen.admit[j] = best_price(
+            cell.curves, cell.points, curve, np.inf if full else chosen.weights[j]
+        )
+
+
+@kernel_leaf
+def _appraise(
+    cell: CellTables, ledger: Table, seen: Observation, packet_worth: float, decisions: Table
+) -> None:
+    """Start each channel's decision with its chance of being idle and its price of a collision."""
+    settings, channels, sensed = cell.settings[0], cell.channels, len(seen.results) > 0
+    blocked, previous_idle, results = seen.blocked, seen.previous_idle, seen.results
+    for i in range(len(decisions)):
+        channel, entry, decision = channels[i], ledger[i], decisions[i]
+        decision.area = decision.technology = decision.sensed = NONE
+        decision.previous, decision.leased = previous_idle[i], False
+        decision.belief = decision.collision_price = decision.power = decision.rate = 0.0
+        if channel.sensing:
+            decision.belief = predict(
+                channel, entry, previous_idle[i], seen.skipped, not settings.published
+            )
+            if settings.published:
+                decision.collision_price = entry.queue / settings.v
+            else:
+                decision.collision_price = collision_price(settings, channel, entry, packet_worth)
+            if sensed and results[i] != NONE:
+                decision.technology, decision.sensed = seen.technology, results[i]
+        if blocked[i]:
+            decision.collision_price = np.inf
+
+
+@kernel
+def open_slot(
+    tables: Packed, remembered: Packed, observation: Packed, choices: Packed
+) -> tuple[int, float, float]:
+    """`plan`, or `step` if sensing is done. Returns a fault, the cost and the price of power."""
+    cell, queues = CellTables(*tables), Queues(*remembered)
+    seen, chosen = Observation(*observation), Choices(*choices)
+    fault = _check(cell, seen)
+    if fault:
+        return fault, 0.0, 0.0
+    settings, decisions = cell.settings[0], chosen.channels
+    _set_prices(cell, queues, seen, chosen)
+    _appraise(cell, queues.ledger, seen, chosen.weights.mean() * settings.rate_scale, decisions)
+    terms = Terms(chosen.weights, seen.gains, seen.lease_prices, len(seen.results) > 0)
+    if settings.published:
+        pmc_paper.select(cell, terms, decisions)
+    else:
+        pmc.select(cell, terms, decisions)
+    price = give_power(cell, terms, decisions) if terms.sensed else 0.0
+    cost = 0.0
+    for i in range(len(decisions)):
+        if decisions[i].leased:
+            cost += seen.lease_prices[i]
+        elif decisions[i].technology != NONE:
+            cost += cell.technologies[decisions[i].technology].cost
+    return faults.SOUND, cost, price
+
+
+@kernel
+def allocate(
+    tables: Packed, weights: Floats, gains: Floats, planned: Table, idle: Flags, decisions: Table
+) -> float:
+    """Share the power among the leased channels and those sensed idle; return its price."""
+    cell = CellTables(*tables)
+    in_hand = np.full(len(planned), np.inf)
+    for i in range(len(planned)):
+        decisions[i] = planned[i]
+        if planned[i].technology != NONE:
+            decisions[i].sensed = IDLE if idle[i] else BUSY
+        if planned[i].leased:
+            in_hand[i] = 0.0
+    terms = Terms(weights, gains, in_hand, len(idle) > 0)  # A literal True would compile twice.
+    if cell.settings[0].published:
+        pmc_paper.assign_in_hand(cell, terms, decisions, np.ones(len(planned), np.bool_))
+    else:
+        pmc.select(cell, terms, decisions)
+        for i in range(len(planned)):
+            decisions[i].leased = planned[i].leased  # Paid for, whether powered or not.
+    return give_power(cell, terms, decisions)

@@ -1,0 +1,162 @@
+"""One scrape: the workers' counters, and each cell's figures as the store has them.
+
+Reading cells from the store keeps their figures right whichever worker answers, and leaves no
+series behind when a worker dies or a cell is deleted.
+"""
+
+import asyncio
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+from prometheus_client import CollectorRegistry, Metric, generate_latest
+from prometheus_client.multiprocess import MultiProcessCollector
+
+from bandwise.admission import PoolState
+from bandwise.pmc import CellState
+from bandwise_service._errors import NotFound, StoreUnavailable, Unreadable
+from bandwise_service._settings import Settings
+from bandwise_service._storage.repository import Repository, compute
+from bandwise_service._telemetry import metrics
+
+S = TypeVar("S")
+
+SCRAPE_SECONDS = 6.0
+"""For cells, and again for pools."""
+_READERS = 4
+_HELP = {
+    "store_up": "Whether the store answered this scrape.",
+    "records": "Cells or pools in the store.",
+    "records_unreported": "Cells or pools with no series: past the limit, or unreadable.",
+    "cell_slots_total": "Closed slots.",
+    "cell_revenue_total": "Money earned.",
+    "cell_cost_total": "Money spent on sensing and leases.",
+    "cell_arrived_packets_total": "Packets admitted.",
+    "cell_delivered_packets_total": "Packets delivered.",
+    "cell_collisions_total": "Collisions on the cell's sensing channels.",
+    "cell_unsettled_slots_total": "Slots closed without an outcome.",
+    "cell_resyncs_total": "Times that slots were presumed lost.",
+    "cell_backlog_packets": "Packets waiting, in all areas.",
+    "cell_backlog_bound_ratio": "The fullest area's backlog over V times its highest price.",
+    "cell_collision_budget_ratio": "The longest collision queue over collision_burst.",
+    "cell_price": "The mean of the areas' prices in the last closed slot.",
+    "cell_power": "Power given out in the last closed slot, in the unit of max_power.",
+    "cell_channels": "Channels sensed, leased or powered in the last closed slot.",
+    "pool_users": "Users in service.",
+    "pool_events_total": "Events decided.",
+    "pool_decisions_total": "Users admitted, refused or evicted.",
+    "pool_reimbursement_total": "Money owed to evicted users.",
+    "channel_collisions_total": "Collisions on one channel.",
+    "channel_collision_budget_ratio": "One channel's collision queue over collision_burst.",
+}
+
+
+class Sample(NamedTuple):
+    name: str
+    value: float
+    labels: dict[str, str] = {}  # noqa: RUF012
+
+
+class _Snapshot:
+    def __init__(self, samples: Iterable[Sample]) -> None:
+        self._families: dict[str, Metric] = {}
+        for name, value, labels in samples:
+            if name not in self._families:
+                kind = "counter" if name.endswith("_total") else "gauge"
+                family = "bandwise_" + name.removesuffix("_total")
+                self._families[name] = Metric(family, _HELP[name], kind)
+            self._families[name].add_sample("bandwise_" + name, labels, value)
+
+    def collect(self) -> Iterable[Metric]:
+        return self._families.values()
+
+
+class Scraper:
+    def __init__(
+        self, settings: Settings, cells: Repository[CellState], pools: Repository[PoolState]
+    ) -> None:
+        self._limit, self._by_channel = settings.metrics_cells, settings.metrics_channels
+        self._cells, self._pools = cells, pools
+
+    async def scrape(self) -> bytes:
+        try:
+            await self._cells.records.ping()
+            samples = [Sample("store_up", 1), *await self._read(self._cells, self._of_cell)]
+            samples += await self._read(self._pools, _of_pool)
+        except StoreUnavailable:
+            samples = [Sample("store_up", 0)]
+        return await compute(True, _render, samples)
+
+    async def _read(
+        self, repository: Repository[S], describe: Callable[[S], Iterable[Sample]]
+    ) -> list[Sample]:
+        names, kind = await repository.records.names(repository.kind), repository.kind
+        waiting, found = iter(names[: self._limit]), dict[str, list[Sample]]()
+
+        async def reader() -> None:
+            for name in waiting:
+                with suppress(NotFound, Unreadable):
+                    state = await repository.read(name)
+                    found[name] = await compute(repository.is_large(state), list, describe(state))
+
+        with suppress(TimeoutError):  # Better some cells than a failed scrape.
+            async with asyncio.timeout(SCRAPE_SECONDS):
+                await asyncio.gather(*(reader() for _ in range(_READERS)))
+        return [
+            Sample("records", len(names), {"kind": kind}),
+            Sample("records_unreported", len(names) - len(found), {"kind": kind}),
+            *(Sample(n, v, {kind: name} | more) for name in found for n, v, more in found[name]),
+        ]
+
+    def _of_cell(self, state: CellState) -> Iterator[Sample]:
+        cell, report = state.cell, state.report()
+        totals, burst = report.totals, cell.collision_burst
+        yield Sample("cell_slots_total", totals.slots)
+        yield Sample("cell_revenue_total", totals.revenue)
+        yield Sample("cell_cost_total", totals.cost)
+        yield Sample("cell_arrived_packets_total", totals.arrivals)
+        yield Sample("cell_delivered_packets_total", totals.delivered)
+        yield Sample("cell_collisions_total", state.collisions_ever())
+        yield Sample("cell_unsettled_slots_total", totals.unsettled_slots)
+        yield Sample("cell_resyncs_total", totals.resyncs)
+        yield Sample("cell_backlog_packets", sum(report.backlog.values()))
+        fullness = (
+            report.backlog[area.id] / (cell.v * top)
+            for area in cell.areas
+            if (top := max(curve.max_price for curve in area.demand.values())) > 1e-100
+        )
+        yield Sample("cell_backlog_bound_ratio", max(fullness, default=0))
+        worst = max(report.collision_queue.values(), default=0)
+        yield Sample("cell_collision_budget_ratio", worst / burst)
+        if last := state.last_closed_slot():
+            yield Sample("cell_price", sum(last.prices.values()) / len(last.prices))
+            yield Sample("cell_power", sum(given.power for given in last.allocations))
+            uses: dict[str, Any] = {
+                "sensed": last.sense,
+                "leased": last.lease,
+                "powered": last.allocations,
+            }
+            for use, channels in uses.items():
+                yield Sample("cell_channels", len(channels), {"use": use})
+        for channel, queue in report.collision_queue.items() if self._by_channel else ():
+            labels = {"channel": channel}
+            yield Sample("channel_collisions_total", totals.collisions[channel], labels)
+            yield Sample("channel_collision_budget_ratio", queue / burst, labels)
+
+
+def _of_pool(state: PoolState) -> Iterator[Sample]:
+    totals = state.totals
+    yield Sample("pool_users", len(state.users))
+    yield Sample("pool_events_total", totals.events)
+    yield Sample("pool_reimbursement_total", totals.reimbursement)
+    for decision in ("admitted", "refused", "evicted"):
+        yield Sample("pool_decisions_total", getattr(totals, decision), {"decision": decision})
+
+
+def _render(samples: list[Sample]) -> bytes:
+    workers = metrics.REGISTRY
+    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        workers = CollectorRegistry()
+        MultiProcessCollector(workers)  # type: ignore[no-untyped-call]
+    return generate_latest(workers) + generate_latest(_Snapshot(samples))

@@ -1,0 +1,1 @@
+"""Stand-ins for trying the service: a private one, simulated base stations, and load."""

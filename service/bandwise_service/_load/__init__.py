@@ -1,1 +1,0 @@
-"""The load harness: many simulated base stations, each on its own slot clock."""

@@ -1,0 +1,1 @@
+"""The processes: the supervisor, the helper for very large cells, and the solver."""

@@ -1,0 +1,1 @@
+"""All persistence: versioned records in Redis, changes made exactly once, and backups."""

@@ -1,1 +1,0 @@
-"""Redis, as a place for versioned records: standalone, behind Sentinel, or a Cluster."""
