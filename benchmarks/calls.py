@@ -17,8 +17,9 @@ def step_bodies(scenario, count):
             station.observe() | {"sensing": station.sense_all("high"), "previous": previous}
         )
         state, answer, _ = pmc.step(state, slot, StepRequest.read(body))
-        powered = [given.channel for given in answer.allocations]
-        previous = station.transmit(answer.prices, answer.admit, powered) | {"slot": slot}
+        previous = station.transmit(answer.prices, answer.admit, answer.allocations) | {
+            "slot": slot
+        }
         yield body
 
 

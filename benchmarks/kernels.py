@@ -69,8 +69,7 @@ def slots_with_rules(scenario, count):
         state, plan, _ = pmc.plan(state, n, seen)
         found = AllocationRequest(idle=station.sense(plan.sense))
         state, given, _ = pmc.allocation(state, n, found)
-        powered = [each.channel for each in given.allocations]
-        happened = OutcomeRequest(**station.transmit(plan.prices, plan.admit, powered))
+        happened = OutcomeRequest(**station.transmit(plan.prices, plan.admit, given.allocations))
         state = pmc.outcome(state, n, happened).state
         slots.append((before, seen, found, happened))
 

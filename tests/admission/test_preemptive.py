@@ -120,3 +120,37 @@ def test_edges():
         solved(PREEMPTIVE, channels=50_000)
     with pytest.raises(Invalid, match="method"):
         solved(SMALL, "lp")
+
+
+def test_no_method_vouches_for_a_policy_that_the_exact_one_beats():
+    rng, verdicts = np.random.default_rng(5), []
+    for _ in range(120):
+        calls = [
+            {
+                "arrival_rate": 10 ** rng.uniform(0, 1.4),
+                "service_rate": rng.uniform(0.3, 2),
+                "bandwidth": int(rng.integers(1, 5)),
+            }
+            for _ in range(2)
+        ]
+        money = {"reward": 10 ** rng.uniform(-1, 0.5), "reimbursement": 10 ** rng.uniform(0, 1)}
+        model = (
+            SMALL
+            | money
+            | {"primary": calls[0], "secondary": calls[1], "channels": int(rng.integers(4, 25))}
+        )
+        model["discount_rate"] = 10 ** rng.uniform(-0.7, 0.7)
+        best = solved(model).result
+        assert best.converged
+        for method in ("MPI", "newMPI", "linMPI"):
+            try:
+                found = solved(model, method).result
+            except NotConverged:
+                continue
+            short = best.value - found.value
+            assert -1e-7 <= short <= found.residual / model["discount_rate"] + 1e-7
+            assert short < 1e-3 or not found.converged
+            assert found.converged or method != "MPI"
+            verdicts.append((found.converged, short > 0.05 * abs(best.value)))
+    assert verdicts.count((True, False)) > 150
+    assert verdicts.count((False, True)) > 5

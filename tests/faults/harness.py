@@ -19,7 +19,7 @@ from pathlib import Path
 from tests.faults.checker import Read, explain
 from tests.faults.nemesis import Deployment
 from tests.faults.proxy import Proxy
-from tests.faults.subjects import DEADLINE, CellSubject, PoolSubject
+from tests.faults.subjects import AGENTS, DEADLINE, CellSubject, PoolSubject
 
 SETUPS = ("embedded", "standalone", "sentinel", "cluster", "sentinel-lossy", "cluster-lossy")
 LOSSY_SHARE = 4
@@ -38,7 +38,16 @@ async def _drive(deployment, slots, faults, cells, pools, seed):
     dice, direct = random.Random(seed), deployment.services[0].http
     proxy = Proxy([service.url for service in deployment.services], dice, 3 * DEADLINE)
     url, hits, give_up = await proxy.start(), Counter(), time.monotonic() + MAX_SECONDS
-    stations = [CellSubject(f"cell-{n}", url, (seed, n), deployment.lossy) for n in range(cells)]
+    stations = [
+        CellSubject(
+            f"cell-{n}",
+            url,
+            (seed, n),
+            deployment.lossy,
+            {} if deployment.lossy else AGENTS[n % len(AGENTS)],
+        )
+        for n in range(cells)
+    ]
     subjects = [*stations, *(PoolSubject(f"pool-{n}", url, (seed, n, 1)) for n in range(pools))]
     for subject in subjects:
         await _patiently(direct.put, subject.path, json=subject.config)

@@ -6,6 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from bandwise import Cell, admission, pmc
+from bandwise.simulation._reporting import Reporter
+from bandwise.simulation._scenario import Reporting
 from bandwise_service._runtime.slot_calls import CALLS
 from bandwise_service.client import AsyncClient, Unavailable
 from bandwise_service.client._wire import ask
@@ -15,6 +17,9 @@ from tests.support.cells import areas, leasing, sensing, small, worst_window_exc
 
 DEADLINE = 0.4
 TOLERANCE, BURST = 0.02, 3
+AGENTS = ({}, {"delay": 4, "every": 3}, {}, {"share": 0.5})
+"""How each cell's agent reports. Lost writes can forgive late reports, so those runs have none."""
+BLIND = {"id": "high", "cost": 0, "false_alarm": 0, "missed_detection": 1}
 
 
 class Recording(AsyncClient):
@@ -51,16 +56,23 @@ class Recording(AsyncClient):
 class CellSubject:
     """Its primary users are far busier than configured, so the hard budget is what holds."""
 
-    def __init__(self, name, url, seed, cautious):
+    def __init__(self, name, url, seed, cautious, reporting):
         self.name, self.path, self.client = name, f"/v1/cells/{name}", Recording(url)
         self.random, self.cautious = np.random.default_rng(seed), cautious
         watched = [sensing(f"s{n}", TOLERANCE, idle_probability=0.999) for n in range(3)]
         self.config = small(
             channels=[*watched, leasing("l")], areas=areas("a", "b"), collision_burst=BURST
         )
+        self.reporting = Reporting(**reporting)
+        self.reporter, self.heard = Reporter(self.reporting), []
+        if self.reporting.share < 1:
+            self.config |= {
+                "collision_detection": self.reporting.share,
+                "sensing_technologies": [BLIND],
+            }
         self.collided = {channel["id"]: [] for channel in watched}
         self.acknowledged = self.crashes = self.number = 0
-        self.arrived = 0.0
+        self.arrived, self.lateness, self.overdue = 0.0, self.reporting.lateness, 0
         self.agent = None
 
     async def advance(self):
@@ -84,19 +96,32 @@ class CellSubject:
         collisions = [channel for channel in powered if self.random.random() < 0.7]
         for channel in collisions:
             self.collided[channel].append(self.number)
+        hit = np.array([channel in collisions for channel in self.collided])
+        # Late word comes from outside, so a crash only delays it. Prompt word is lost in one.
+        self.heard += np.repeat(
+            list(self.collided), self.reporter.report(hit, self.random.random(3))
+        ).tolist()
         arrivals = {area: float(self.random.integers(0, 9)) for area in "ab" if plan.admit[area]}
         self.arrived += sum(arrivals.values())
         if self.random.random() < (0.002 if self.cautious else 0.01):
             self.agent, self.crashes = None, self.crashes + 1
-        elif self.random.random() < 0.2:
+            self.heard = self.heard if self.reporting.lateness else []
+            self.lateness = max(
+                self.lateness, self.reporting.lateness + bool(self.heard) * (self.overdue + 1)
+            )
+            self.overdue += 1
+            return
+        collisions, self.heard, self.overdue = self.heard, [], 0
+        if self.random.random() < 0.2:
             await agent.outcome(arrivals, collisions)
         else:
             agent.report(arrivals, collisions)
         await asyncio.sleep(0)
 
     def worst_excess(self):
+        """Beyond the tolerance, and beyond one collision for each slot that a report was late."""
         hits = [np.bincount(slots, minlength=1) for slots in self.collided.values()]
-        return max(worst_window_excess(each, TOLERANCE) for each in hits)
+        return max(worst_window_excess(each, TOLERANCE) for each in hits) - self.lateness
 
     def lost_slots(self, report):
         """At least this many acknowledged slots are not in the books; the last may be open."""

@@ -1,55 +1,11 @@
 import pytest
 
 from bandwise import (
-    AllocationRequest,
     Cell,
-    Conflict,
     Invalid,
-    OutcomeRequest,
-    PlanRequest,
-    StepRequest,
-    pmc,
 )
-from tests.support.cells import BOTH_IDLE, SEEN, areas, leasing, sensing, small
-
-LOADED = {"backlog": {"a": 200}}
-QUIET = {"arrivals": {}, "collisions": []}
-
-
-class Calls:
-    """Applies calls to a state that it keeps."""
-
-    def __init__(self, **changes):
-        self.state = pmc.configure(None, Cell.read(small(**changes)))
-
-    def _apply(self, rule, slot, request):
-        self.state, answer, _ = rule(self.state, slot, request)
-        return answer
-
-    def plan(self, slot, **more):
-        return self._apply(pmc.plan, slot, PlanRequest.read(SEEN | more))
-
-    def step(self, slot, **more):
-        return self._apply(pmc.step, slot, StepRequest.read(SEEN | {"sensing": BOTH_IDLE} | more))
-
-    def allocation(self, slot, **idle):
-        return self._apply(pmc.allocation, slot, AllocationRequest(idle=idle))
-
-    def outcome(self, slot, **more):
-        return self._apply(pmc.outcome, slot, OutcomeRequest.read(QUIET | more))
-
-    def configure(self, version=None, **changes):
-        self.state = pmc.configure(self.state, Cell.read(small(**changes)), config_version=version)
-
-    def conflict(self, call, *arguments, **more):
-        with pytest.raises(Conflict) as caught:
-            call(*arguments, **more)
-        assert caught.value.last == self.state.last_slot
-        return caught.value.code
-
-    @property
-    def report(self):
-        return self.state.report()
+from tests.support.calls import LOADED, QUIET, Calls
+from tests.support.cells import areas, leasing, sensing, small
 
 
 @pytest.fixture
@@ -145,9 +101,9 @@ def test_an_agent_can_ask_for_a_resync(cell):
 
 def test_any_reported_collision_counts_and_allowance_skips_gaps(cell):
     cell.plan(0)
-    assert cell.outcome(0, collisions=["s1", "s1"]).collision_queue["s1"] == 1
+    assert cell.outcome(0, collisions=["s1", "s1"]).collision_queue["s1"] == 2
     cell.plan(5000)
-    assert cell.outcome(5000).collision_queue["s1"] == pytest.approx(0.999)
+    assert cell.outcome(5000).collision_queue["s1"] == pytest.approx(1.999)
 
 
 def test_delivered_and_closed_areas(cell):
@@ -211,7 +167,7 @@ def test_allocation_takes_only_what_the_plan_sensed(cell):
         cell.allocation(0, s1=True)
 
 
-def test_queues_follow_ids_through_removal_and_are_cut_to_the_burst(cell):
+def test_queues_follow_ids_through_removal_and_are_never_cut(cell):
     for slot in range(4):
         cell.plan(slot)
         cell.outcome(slot, collisions=["s1"])
@@ -221,7 +177,10 @@ def test_queues_follow_ids_through_removal_and_are_cut_to_the_burst(cell):
     cell.configure(channels=[s2, leasing("l1"), s1])
     assert cell.report.collision_queue == {"s2": 0, "s1": pytest.approx(3.997)}
     cell.configure(collision_burst=2)
-    assert (cell.report.collision_queue["s1"], cell.report.totals.collisions["s1"]) == (2, 4)
+    assert (cell.report.collision_queue["s1"], cell.report.totals.collisions["s1"]) == (
+        pytest.approx(3.997),
+        4,
+    )
     assert cell.conflict(cell.configure, 1) == "conflict"
     assert cell.conflict(cell.plan, 9, config_version=1) == "config_changed"
     cell.configure(collision_burst=2)

@@ -122,16 +122,89 @@ def test_a_new_configuration_is_raised_once_with_nothing_lost(client, cell):
     assert client.state(cell).totals.arrivals == 4
 
 
-def test_an_outcome_that_can_never_be_accepted_does_not_wedge_the_agent(client, cell):
+def test_a_collision_on_an_unknown_channel_spends_the_budgets_but_keeps_the_rest(client, cell):
     agent = client.agent(cell, deadline=30)
     agent.step(**SEEN)
     with pytest.raises(Invalid, match="arrivals"):
         agent.report({"a": -1}, [])
-    agent.report({}, ["typo"])
+    agent.report({"a": 3}, ["typo", "s2"])
     with pytest.raises(Refused, match="typo"):
         agent.step(**SEEN)
+    agent.report({}, [])  # A caller that reports every slot, refused or not.
     assert not agent.step(**SEEN).fallback
-    assert client.state(cell).totals.resyncs == 1
+    totals = client.state(cell).totals
+    assert (totals.resyncs, totals.arrivals, totals.collisions["s2"]) == (1, 3, 1)
+
+
+@pytest.mark.parametrize("at_once", [False, True])
+@pytest.mark.parametrize(
+    ("wrong", "mended"), [("l1", None), ("l1", ["s1"]), ("typo", ["s1", "s2"])]
+)
+def test_a_slip_in_a_report_silences_nobody_and_can_be_mended(client, cell, at_once, wrong, mended):
+    agent = client.agent(cell, deadline=30)
+    agent.step(**SEEN)
+    agent.report({"a": 3}, ["s1", wrong])
+    with pytest.raises(Refused, match=wrong):
+        agent.outcome({"a": 3}, ["s1", wrong]) if at_once else agent.step(**SEEN)
+    if mended:
+        assert agent.outcome({"a": 3}, mended).backlog == {"a": 3}
+    assert not agent.step(**SEEN).fallback
+    totals = client.state(cell).totals
+    assert (totals.resyncs, totals.arrivals, totals.unsettled_slots) == (0, 3, 0)
+    assert totals.collisions == {"s1": 1, "s2": int(wrong == "typo")}
+
+
+def test_reports_from_fallback_slots_rest_their_channel_and_go_all_at_once(client, cell):
+    agent = client.agent(cell, deadline=30)
+    agent.resume()
+    for _ in range(5):
+        unanswered(client, agent, agent.plan, **SEEN)
+        agent.report({}, ["s1"])
+    step = agent.step(sensing=BOTH_IDLE, **LOADED)
+    assert [given.channel for given in step.allocations] == ["s2", "l1"]
+    agent.outcome({}, [])
+    assert client.state(cell).totals.collisions == {"s1": 5, "s2": 0}
+
+
+def test_a_clean_stop_in_a_fallback_slot_hands_over_everything_once(service, client, cell):
+    agent = client.agent(cell, deadline=30)
+    agent.step(**SEEN)
+    agent.report({"a": 2}, ["s2"] * 3)
+    assert agent.step(0, **SEEN).fallback  # A number that is used up: nothing is sent.
+    agent.report({}, ["s1"] * 2)
+    unanswered(client, agent, agent.outcome, {}, ["s1"])
+    client.losses = 1
+    assert agent.outcome({}, []).fallback
+    unanswered(client, agent, agent.outcome, {}, ["s1"] * 2)
+    agent.outcome({}, [])
+    totals = client.state(cell).totals
+    assert (totals.collisions, totals.arrivals) == ({"s1": 5, "s2": 3}, 2)
+
+
+@pytest.mark.parametrize("lost", ["/step", "GET"])
+def test_config_changed_is_raised_even_if_an_answer_misses_the_deadline(
+    service, client, cell, lost
+):
+    class Patchy(Client):
+        down = False
+
+        def _send(self, request, seconds):
+            reply = super()._send(request, 30)
+            if self.down and lost in request.method + request.path:
+                raise ConnectionError("lost")
+            return reply
+
+    with Patchy(service.url) as patchy:
+        agent = patchy.agent(cell, deadline=0.3)
+        agent.resume()
+        client.put_cell(cell, small(channels=small()["channels"][::-1]))
+        patchy.down = True
+        assert agent.step(**SEEN).fallback
+        patchy.down, agent.deadline = False, 30
+        with pytest.raises(Refused, match="version 2"):
+            agent.step(**SEEN)
+        assert (agent.cell.channels[0].id, client.state(cell).last_slot) == ("l2", None)
+        assert not agent.step(**SEEN).fallback
 
 
 def test_with_no_service_agents_fall_back_and_reads_raise():

@@ -67,7 +67,7 @@ def test_the_console_asks_for_a_token_and_follows_a_cell_live(page, guarded):
     for slot in range(3):
         guarded.call("south", slot, "step", SEEN | {"sensing": BOTH_IDLE})
         guarded.call("south", slot, "outcome", {"arrivals": {"a": 50}, "collisions": ["s2"]})
-    expect(page.locator("#budgets tr").last).to_have_text("s230%3")
+    expect(page.locator("#budgets tr").last).to_have_text("s230%30")
     expect(page.locator("#charts canvas")).to_have_count(3)
     page.wait_for_function(f"() => ({COUNT_COLLISION_PIXELS})(document.getElementById('map')) > 0")
     page.click("text=cafe")

@@ -75,7 +75,7 @@ def test_the_simulator_and_the_slot_rules_are_one_controller():
         state, given, _ = pmc.allocation(
             state, slot, AllocationRequest(idle=station.sense(plan.sense))
         )
-        happened = station.transmit(plan.prices, plan.admit, [g.channel for g in given.allocations])
+        happened = station.transmit(plan.prices, plan.admit, given.allocations)
         state = pmc.outcome(state, slot, OutcomeRequest(**happened)).state
     run, totals = simulate(scenario, 400, 3), state.report().totals
     assert run.profit_per_slot.mean * 400 == pytest.approx(totals.profit, rel=1e-12)

@@ -124,6 +124,9 @@ class Cell(Schema):
     collision_burst: Annotated[
         Amount, Field(ge=1, description="Slack of the hard collision budget.")
     ] = 10.0
+    collision_detection: Annotated[
+        Probability, Field(description="The share of collisions that the agent gets to know of.")
+    ] = 1.0
     mixed_sensing: Flag = False
     backlog_smoothing: Annotated[
         Probability, Field(le=0.9, description="The share of the backlog's swings to ignore.")
@@ -169,6 +172,8 @@ class Cell(Schema):
             raise refuse("mixed sensing", "mixed_sensing")
         if self.backlog_smoothing:
             raise refuse("a smoothed backlog", "backlog_smoothing")
+        if self.collision_detection < 1:
+            raise refuse("collisions that go unseen", "collision_detection")
         for index, channel in enumerate(self.channels):
             if channel.max_power is not None:
                 raise refuse("a channel's own power cap", f"channels[{index}].max_power")

@@ -19,9 +19,10 @@ class BandwiseError(Exception):
 
 
 class Invalid(BandwiseError, ValueError):
-    """The input is wrong, whatever the state."""
+    """The input is wrong, whatever the state. `unknown` lists ids that `field` cannot take."""
 
     code = "invalid"
+    unknown: tuple[str, ...] = ()
 
 
 class Conflict(BandwiseError):

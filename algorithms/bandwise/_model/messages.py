@@ -12,13 +12,29 @@ _PER_CHANNEL = Field(max_length=MAX_CHANNELS, fail_fast=True)
 Gains = Annotated[list[Annotated[float, Field(strict=True, ge=0, le=1e30)]], _PER_CHANNEL]
 Decibels = Annotated[list[Annotated[float, Field(strict=True, le=300)]], _PER_CHANNEL]
 ChannelIds = Annotated[list[Id], _PER_CHANNEL]
+MAX_COLLISIONS = 50_000
+Collisions = Annotated[
+    list[Id],
+    Field(
+        max_length=MAX_COLLISIONS,
+        fail_fast=True,
+        description="Sensing channels on which a primary user was hit, in this slot or earlier "
+        "ones. A channel named n times had n collisions. It may have been removed since.",
+    ),
+]
+
+
+class CollisionReport(Schema):
+    """Word of collisions that goes with no slot."""
+
+    collisions: Collisions
 
 
 class OutcomeRequest(Schema):
     """What came of a slot."""
 
     arrivals: dict[Id, Amount] = Field(description="Area → packets; an area left out is 0.")
-    collisions: ChannelIds = Field(description="Sensing channels on which a primary user was hit.")
+    collisions: Collisions
     delivered: dict[Id, Amount] | None = Field(
         default=None, description="Area → packets; by default, the rates that did not collide."
     )
@@ -44,6 +60,10 @@ class PlanRequest(Schema):
         default=None, description="One price, or channel → price for those on offer."
     )
     blocked: ChannelIds | None = Field(default=None, description="Channels not to be used.")
+    power_caps: dict[Id, Amount] | None = Field(
+        default=None,
+        description="Channel → the most power in this slot, in the unit of `max_power`.",
+    )
     backlog: dict[Id, Amount] | None = Field(
         default=None, description="Area → measured queue, replacing the controller's count."
     )
@@ -123,3 +143,11 @@ class OutcomeAnswer:
     profit: float
     backlog: dict[str, float]
     collision_queue: dict[str, float]
+
+
+@dataclass
+class CollisionAnswer:
+    """`counted` is the number of collisions that the report brought."""
+
+    report: int
+    counted: int

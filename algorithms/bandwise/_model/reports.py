@@ -1,6 +1,6 @@
 """What can be read about a cell: its queues and totals, and its recent slots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from bandwise._model.messages import StepAnswer
@@ -27,6 +27,7 @@ class CellReport:
     backlog: dict[str, float]
     collision_queue: dict[str, float]
     totals: CellTotals
+    estimated_collisions: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass

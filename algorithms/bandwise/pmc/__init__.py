@@ -8,7 +8,7 @@ from bandwise._model.receipts import Transition
 from bandwise.pmc._controller import Controller, Decision, Settlement
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._kernels.water_filling import water_fill
-from bandwise.pmc._slots.calls import allocation, outcome, plan, step
+from bandwise.pmc._slots.calls import allocation, outcome, plan, report_collisions, step
 from bandwise.pmc._slots.format import CellFormat
 from bandwise.pmc._slots.reconfiguring import configure
 from bandwise.pmc._slots.state import CellState
@@ -25,6 +25,7 @@ __all__ = [
     "configure",
     "outcome",
     "plan",
+    "report_collisions",
     "step",
     "water_fill",
 ]

@@ -72,6 +72,7 @@ class Controller:
         self._by_both = self._by_area + self._by_channel
         self._trend = (len(cell.areas), 2)
         self._nothing = np.zeros(self._by_channel, np.bool_)
+        self._uncapped = np.full(self._by_channel, np.inf)
         self._unknown = np.full(self._by_channel, NONE)
 
     def start(self) -> Queues:
@@ -92,15 +93,23 @@ class Controller:
         previous_idle: ArrayLike | None = None,
         skipped: int = 0,
         sensing: tuple[int, ArrayLike] | None = None,
+        power_caps: ArrayLike | None = None,
     ) -> Decision:
         """Set prices and choose what to sense and lease.
 
         `skipped` counts the slots since the last settled one. Given `sensing`, a technology's
-        index and its results, this is `step`: power is allocated too.
+        index and its results, this is `step`: power is allocated too. `power_caps` holds the most
+        power for each channel in this slot; infinite for no limit.
         """
         layout, by_channel = self.layout, self._by_channel
         self._check(queues.backlog, queues.ledger)
-        technology, results = NONE, _NO_INTS
+        technology, results, caps = NONE, _NO_INTS, self._uncapped
+        if power_caps is not None:
+            if self.cell.policy == "pmc-paper":
+                raise Invalid(
+                    "pmc-paper does not define them; use the policy pmc", field="power_caps"
+                )
+            caps = _array(power_caps, np.float64, by_channel, "power_caps")
         if sensing is not None:
             technology, results = sensing[0], _array(sensing[1], np.int64, by_channel, "results")
             if not 0 <= technology < len(layout.technologies) and results.max() != NONE:
@@ -111,6 +120,7 @@ class Controller:
             gain,
             _array(lease_prices, np.float64, by_channel, "lease_prices"),
             self._nothing if blocked is None else _array(blocked, np.bool_, by_channel, "blocked"),
+            caps,
             self._unknown
             if previous_idle is None
             else _array(previous_idle, np.int64, by_channel, "previous_idle"),
@@ -144,22 +154,28 @@ class Controller:
         collisions: ArrayLike,
         delivered: ArrayLike | None = None,
     ) -> Settlement:
-        """Close the slot. Without `delivered`, the rates that did not collide count."""
+        """Close the slot, with packets by area and the number of collisions on each channel.
+
+        Without `delivered`, the rates that did not collide count.
+        """
         outcome = Outcome(
             _array(arrivals, np.float64, self._by_area, "arrivals"),
-            _array(collisions, np.bool_, self._by_channel, "collisions"),
+            _array(collisions, np.int64, self._by_channel, "collisions"),
             _NO_FLOATS
             if delivered is None
             else _array(delivered, np.float64, self._by_area, "delivered"),
             True,
+            decision.power_price,
         )
         return self._close(queues, decision, outcome)
 
     def abandon(self, queues: Queues, decision: Decision) -> Settlement:
         """Close a slot whose outcome is unknown: nothing moved, and all that had power collided."""
         nothing = np.zeros(self._by_area)
-        powered = decision.channels["power"] > 0
-        return self._close(queues, decision, Outcome(nothing, powered, nothing, False))
+        powered = (decision.channels["power"] > 0).astype(np.int64)
+        return self._close(
+            queues, decision, Outcome(nothing, powered, nothing, False, decision.power_price)
+        )
 
     def _close(self, queues: Queues, decision: Decision, outcome: Outcome) -> Settlement:
         self._check(queues.backlog, queues.ledger)

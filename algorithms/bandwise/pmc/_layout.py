@@ -23,7 +23,9 @@ class Layout:
 
         flags = (cell.policy == "pmc-paper", cell.mixed_sensing, cell.unlike_chains)
         numbers = (cell.v, cell.max_power, cell.rate_scale, cell.collision_burst)
-        self.settings = np.array([(*numbers, cell.backlog_smoothing, *flags)], tables.SETTINGS)
+        self.settings = np.array(
+            [(*numbers, cell.backlog_smoothing, cell.collision_detection, *flags)], tables.SETTINGS
+        )
         self.channels = np.array([_channel(c) for c in cell.channels], tables.CHANNEL)
         self.technologies = np.array(
             [(t.cost, t.false_alarm, t.missed_detection) for t in cell.sensing_technologies],

@@ -33,7 +33,7 @@ def simulate(
     """
     if seed < 0:
         raise Invalid("must be at least 0", field="seed")
-    tally, world = Tally(scenario.cell, slots), World(scenario, seed)
+    tally, world = Tally(scenario.cell, slots, scenario.reporting.lateness), World(scenario, seed)
     controller = Controller(scenario.cell)
     queues, previous_idle = controller.start(), None
     writer = csv.writer(per_slot) if per_slot else None
@@ -46,14 +46,16 @@ def simulate(
         )
         technology = plan.channels["technology"]
         decision = controller.allocate(plan, world.sense(draw, technology.astype(np.int64)))
-        powered = decision.channels["power"] > 0
-        collisions = powered > draw.idle
+        collisions, reported, carried = world.transmit(draw, decision.channels)
         arrivals = world.arrivals(draw, plan.prices, plan.admit)
-        queues, revenue, _, delivered = controller.settle(queues, decision, arrivals, collisions)
+        queues, revenue, _, delivered = controller.settle(
+            queues, decision, arrivals, reported, carried
+        )
         tally.add(plan.prices, arrivals, plan.cost, queues.backlog, collisions)
         if scenario.reveal_previous:
             previous_idle = draw.idle
         if writer:
+            powered = decision.channels["power"] > 0
             counted = (technology >= 0, plan.channels["leased"], powered, collisions)
             writer.writerow(
                 [slot, revenue, plan.cost, revenue - plan.cost, delivered]

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from bandwise._model.cell import Cell, PowerCurve
 from bandwise._model.errors import Invalid, quoted
-from bandwise._model.schema import Amount, Flag, Id, Positive, Probability, Schema, Size
+from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
 from bandwise._support.files import read_text
 from bandwise.simulation._builtin import BUILT_IN
 
@@ -132,6 +132,22 @@ class Recorded(Schema):
     margin_db: Level | None = None
 
 
+class Reporting(Schema):
+    """The agent learns of a `share` of the collisions, `delay` slots late.
+
+    It passes them on in one batch `every` so many slots.
+    """
+
+    share: Probability = 1.0
+    delay: Annotated[Count, Field(le=10**9)] = 0
+    every: Annotated[Size, Field(le=10**9)] = 1
+
+    @property
+    def lateness(self) -> int:
+        """The most slots by which a report follows its collision."""
+        return self.delay + self.every - 1
+
+
 Fading = Annotated[Rayleigh | LogNormal | GainTrace, Field(discriminator="model")]
 
 
@@ -149,6 +165,7 @@ class Scenario(Schema):
         AsConfigured | Bernoulli | Markov | Changing | Recorded, Field(discriminator="model")
     ] = AsConfigured()
     reveal_previous: Flag = False
+    reporting: Reporting = Reporting()
 
     def with_cell(self, **fields: object) -> "Scenario":
         """A copy in which some of the cell's fields, such as `policy` or `v`, are replaced."""

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from bandwise._model.messages import Allocation
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.recordings import Survey
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._world import World
+
+_SENT = np.dtype([("power", "f8"), ("rate", "f8"), ("area", "i2")])
 
 
 class Station:
@@ -28,6 +31,7 @@ class Station:
     ) -> None:
         world = self._world = World(scenario, seed, recording)
         self.cell, self.traces = scenario.cell, world.traces
+        self.lateness, self.collided = scenario.reporting.lateness, list[str]()
         self._layout, self._slots = world.layout, world.slots(block)
         self._states = [list(states) for states in world.layout.market_at]
 
@@ -56,14 +60,31 @@ class Station:
         return {"technology": technology, "idle": idle}
 
     def transmit(
-        self, prices: Mapping[str, float], admit: Mapping[str, bool], powered: Iterable[str]
+        self, prices: Mapping[str, float], admit: Mapping[str, bool], powers: Iterable[Allocation]
     ) -> dict[str, Any]:
-        """Act on an answer, and return the fields of the slot's `outcome`."""
-        areas, idle, at = self._layout.area_ids, self._draw.idle.tolist(), self._layout.channel_at
+        """Act on an answer, and return the fields of the slot's `outcome`.
+
+        Those hold the collisions that the agent knows of; `collided` lists the true ones.
+        """
+        layout, areas, ids = self._layout, self._layout.area_ids, self._layout.channel_ids
         arrivals = self._world.arrivals(
             self._draw, np.array([prices[a] for a in areas]), np.array([admit[a] for a in areas])
         )
-        return {
+        rows: list[tuple[float, float, int]] = [(0.0, 0.0, NONE)] * len(ids)
+        for given in powers:
+            rows[layout.channel_at[given.channel]] = (
+                given.power,
+                given.rate,
+                layout.area_at[given.area],
+            )
+        collided, reported, delivered = self._world.transmit(self._draw, np.array(rows, _SENT))
+        self.collided = [ids[i] for i in collided.nonzero()[0].tolist()]
+        fields = {
             "arrivals": dict(zip(areas, arrivals.tolist(), strict=True)),
-            "collisions": [channel for channel in powered if not idle[at[channel]]],
+            "collisions": [
+                ids[i] for i in reported.nonzero()[0].tolist() for _ in range(reported[i])
+            ],
         }
+        if delivered is not None:
+            fields["delivered"] = dict(zip(areas, delivered.tolist(), strict=True))
+        return fields

@@ -1,9 +1,9 @@
 """The books of a run, kept outside the controller and in constant memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -65,7 +65,8 @@ class Run:
 
     `worst_collision_ratio` is the highest collisions / (tolerance × slots) among channels with a
     tolerance above 0. `over_budget` lists the channels that, in some window of T slots, had more
-    than tolerance × T + `collision_burst` collisions.
+    than tolerance × T + `collision_burst` collisions, and one more for each slot by which reports
+    can be late. All collisions are counted as they happened, reported or not.
     """
 
     cell: Cell
@@ -80,12 +81,16 @@ class Run:
 
 
 class Tally:
-    """Books `slots` slots of a cell, then sums them up. Raises `Invalid` for fewer than one."""
+    """Books `slots` slots of a cell, then sums them up. Raises `Invalid` for fewer than one.
 
-    def __init__(self, cell: Cell, slots: int) -> None:
+    `lateness` is the most slots by which a collision's report can follow it.
+    """
+
+    def __init__(self, cell: Cell, slots: int, lateness: int = 0) -> None:
         if slots < 1:
             raise Invalid("must be at least 1", field="slots")
         self._cell, self._slots, self._cost = cell, 0, 0.0
+        self._slack = cell.collision_burst + lateness
         self._tolerance = np.array([c.collision_tolerance or 0.0 for c in cell.channels])
         self._sensing = np.array([c.band == "sensing" for c in cell.channels])
         self._areas = np.zeros(len(cell.areas), AREA_SUMS)
@@ -113,17 +118,18 @@ class Tally:
     def add_by_id(
         self,
         prices: Mapping[str, float],
-        happened: Mapping[str, Any],
+        arrivals: Mapping[str, float],
         cost: float,
         backlog: Mapping[str, float],
+        collided: Collection[str],
     ) -> None:
-        """`add`, from the answers of a slot's calls and what `Station.transmit` returned."""
-        price, arrivals, waiting = (
+        """`add`, by the ids of areas and channels."""
+        price, arrived, waiting = (
             np.array([by_area[area.id] for area in self._cell.areas], np.float64)
-            for by_area in (prices, happened["arrivals"], backlog)
+            for by_area in (prices, arrivals, backlog)
         )
-        hit = np.array([channel.id in happened["collisions"] for channel in self._cell.channels])
-        self.add(price, arrivals, cost, waiting, hit)
+        hit = np.array([channel.id in collided for channel in self._cell.channels])
+        self.add(price, arrived, cost, waiting, hit)
 
     def finish(self) -> Run:
         """The figures, once every slot has been added."""
@@ -152,7 +158,7 @@ class Tally:
             Estimate.of(delay, deviations),
             dict(zip(ids, hits.astype(int).tolist(), strict=True)),
             float((hits[allowed > 1e-300] / allowed[allowed > 1e-300]).max(initial=0.0)),
-            [i for i, z in zip(ids, peak, strict=True) if z > self._cell.collision_burst + 1e-9],
+            [i for i, z in zip(ids, peak, strict=True) if z > self._slack + 1e-9],
             course,
         )
 

@@ -15,6 +15,7 @@ from bandwise.pmc._layout import Layout
 from bandwise.recordings import Survey, Trace, read_trace
 from bandwise.simulation import _scenario as models
 from bandwise.simulation._primary import PrimaryUsers
+from bandwise.simulation._reporting import Reporter
 
 _MANY_USERS = 500.0
 """Above this many users a slot, their packets are drawn from the normal approximation."""
@@ -30,6 +31,15 @@ class Draw(NamedTuple):
     idle_chance: Floats
     sensing_luck: Floats
     arrival_luck: Floats
+    report_luck: Floats
+
+
+class Transmission(NamedTuple):
+    """`delivered` is None where the rates that are not reported to have collided say it all."""
+
+    collided: Flags
+    reported: Ints
+    delivered: Floats | None
 
 
 class World:
@@ -41,7 +51,9 @@ class World:
     ) -> None:
         """`recording` saves reading the scenario's sweeps a second time."""
         self.scenario, self.layout = scenario, Layout(scenario.cell)
-        self._random, primary = np.random.default_rng(seed).spawn(2)
+        self._random, primary, self._witness = np.random.default_rng(seed).spawn(3)
+        self._reporter = Reporter(scenario.reporting)
+        self._lossless = scenario.reporting == models.Reporting()
         self._primary = PrimaryUsers(scenario, primary, recording)
         self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
         self.traces = {
@@ -72,6 +84,7 @@ class World:
             chance,
             self._random.random(shape),
             self._random.random((len(slots), len(self.layout.area_ids), 2)),
+            self._witness.random(shape) if self.scenario.reporting.share < 1 else chance,
         )
 
     def sense(self, draw: Draw, technology: Ints) -> Flags:
@@ -83,6 +96,14 @@ class World:
         curves = layout.first_curve[:-1] + draw.market
         luck = draw.arrival_luck
         return _arrivals(layout.curves, layout.points, curves, prices, admit, luck, *self._sizes)
+
+    def transmit(self, draw: Draw, channels: Table) -> Transmission:
+        """What comes of a decision's `power`, `rate` and `area` on each channel."""
+        collided = (channels["power"] > 0) > draw.idle
+        reported = self._reporter.report(collided, draw.report_luck)
+        if self._lossless:
+            return Transmission(collided, reported, None)
+        return Transmission(collided, reported, _carried(channels, draw.idle, draw.gains))
 
     def _market(self, states: dict[str, int], slots: Ints) -> Ints:
         model = self.scenario.market
@@ -131,6 +152,15 @@ def _sense(technologies: Table, technology: Ints, idle: Flags, luck: Floats) -> 
             errors = technologies[technology[i]]
             found[i] = luck[i] < (1 - errors.false_alarm if idle[i] else errors.missed_detection)
     return found
+
+
+@kernel
+def _carried(channels: Table, idle: Flags, gains: Floats) -> Floats:
+    packets = np.zeros(len(gains))
+    for i in range(len(channels)):
+        if channels[i].power > 0 and idle[i]:
+            packets[channels[i].area] += channels[i].rate
+    return packets
 
 
 @kernel

@@ -7,7 +7,7 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from bandwise import Cell, CellReport, ClosedSlot, pmc
+from bandwise import Cell, CellReport, ClosedSlot, CollisionAnswer, CollisionReport, pmc
 from bandwise.inputs import Count
 from bandwise_service._api import examples
 from bandwise_service._api.exchange import answer, integer, read_body
@@ -78,5 +78,24 @@ def add_cell_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
         fields = layout.history_fields(state, count)
         stored = await repository.records.fields(key_of("cell", name), fields)
         return await compute(True, lambda: answer(History(layout.history(state, count, stored))))
+
+    @routes.add(
+        "POST",
+        one + "/collisions/{report}",
+        body=CollisionReport,
+        example={"collisions": ["tv21", "tv21"]},
+        answers={200: CollisionAnswer},
+    )
+    async def report_collisions(request: Request) -> Response:
+        """Counts collisions that no slot's outcome will carry.
+
+        Pick any number that the cell's other reports do not have; a repeat of one of the last nine
+        counts once.
+        """
+        name, token = await cells.as_owner(request)
+        number = integer(request.path_params["report"], "report")
+        body = await read_body(request, CollisionReport.read)
+        _, done = await repository.apply(name, token, pmc.report_collisions, number, body)
+        return answer(done.json)
 
     cells.add_common_routes(routes)

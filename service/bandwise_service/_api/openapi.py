@@ -29,7 +29,13 @@ _BODY_ERRORS = {
 }
 _ID = {"type": "string", "pattern": ID_PATTERN}
 _NUMBER = {"type": "integer", "minimum": 0, "maximum": MAX_SEQUENCE}
-_PATH = {"cell": (_ID, "north"), "pool": (_ID, "cafe"), "slot": (_NUMBER, 0), "n": (_NUMBER, 0)}
+_PATH = {
+    "cell": (_ID, "north"),
+    "pool": (_ID, "cafe"),
+    "slot": (_NUMBER, 0),
+    "n": (_NUMBER, 0),
+    "report": (_NUMBER, 0),
+}
 
 
 class Routes:

@@ -6,7 +6,7 @@ from http import HTTPStatus
 import msgspec
 from starlette.responses import Response
 
-from bandwise import BandwiseError, Conflict
+from bandwise import BandwiseError, Conflict, Invalid
 
 STATUS = {
     "unauthorized": 401,
@@ -41,6 +41,7 @@ class Problem:
     detail: str
     field: str | None = None
     last_slot: int | None = None
+    unknown: list[str] | None = None
 
 
 def problem(code: str, detail: str, **more: object) -> Response:
@@ -54,4 +55,6 @@ def refusal(error: BandwiseError) -> Response:
     more: dict[str, object] = {"field": error.field} if error.field else {}
     if isinstance(error, Conflict):
         more["last_slot"] = error.last
+    if isinstance(error, Invalid) and error.unknown:
+        more["unknown"] = error.unknown
     return problem(error.code, error.detail, **more)

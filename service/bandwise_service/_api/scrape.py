@@ -34,7 +34,8 @@ _HELP = {
     "cell_cost_total": "Money spent on sensing and leases.",
     "cell_arrived_packets_total": "Packets admitted.",
     "cell_delivered_packets_total": "Packets delivered.",
-    "cell_collisions_total": "Collisions on the cell's sensing channels.",
+    "cell_collisions_total": "Collisions reported, or presumed in unsettled slots.",
+    "cell_estimated_collisions_total": "Collisions estimated to have gone unseen.",
     "cell_unsettled_slots_total": "Slots closed without an outcome.",
     "cell_resyncs_total": "Times that slots were presumed lost.",
     "cell_backlog_packets": "Packets waiting, in all areas.",
@@ -47,7 +48,8 @@ _HELP = {
     "pool_events_total": "Events decided.",
     "pool_decisions_total": "Users admitted, refused or evicted.",
     "pool_reimbursement_total": "Money owed to evicted users.",
-    "channel_collisions_total": "Collisions on one channel.",
+    "channel_collisions_total": "Collisions reported on one channel.",
+    "channel_estimated_collisions_total": "Collisions estimated to have gone unseen on it.",
     "channel_collision_budget_ratio": "One channel's collision queue over collision_burst.",
 }
 
@@ -117,7 +119,9 @@ class Scraper:
         yield Sample("cell_cost_total", totals.cost)
         yield Sample("cell_arrived_packets_total", totals.arrivals)
         yield Sample("cell_delivered_packets_total", totals.delivered)
-        yield Sample("cell_collisions_total", state.collisions_ever())
+        reported, estimated = state.collisions_ever()
+        yield Sample("cell_collisions_total", reported)
+        yield Sample("cell_estimated_collisions_total", estimated)
         yield Sample("cell_unsettled_slots_total", totals.unsettled_slots)
         yield Sample("cell_resyncs_total", totals.resyncs)
         yield Sample("cell_backlog_packets", sum(report.backlog.values()))
@@ -142,6 +146,9 @@ class Scraper:
         for channel, queue in report.collision_queue.items() if self._by_channel else ():
             labels = {"channel": channel}
             yield Sample("channel_collisions_total", totals.collisions[channel], labels)
+            yield Sample(
+                "channel_estimated_collisions_total", report.estimated_collisions[channel], labels
+            )
             yield Sample("channel_collision_budget_ratio", queue / burst, labels)
 
 

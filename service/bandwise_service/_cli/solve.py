@@ -10,7 +10,7 @@ import typer
 
 from bandwise import Invalid
 from bandwise.inputs import quoted, read_text
-from bandwise_service._cli.output import Json, Plot, print_json, print_table
+from bandwise_service._cli.output import Json, Plot, note, print_json, print_table
 
 if TYPE_CHECKING:
     from bandwise.admission import Model
@@ -64,6 +64,8 @@ def solve(
         if plot and not found:
             admission.plot_solution(solution, plot)
     fields = {"model": chosen.model, **dataclasses.asdict(solution.result), **found}
+    if not solution.result.converged:
+        note("warning: this policy is not the best, and may be far from it; use the default method")
     if as_json:
         return print_json(fields)
     rows = [(name, _show(value)) for name, value in fields.items()]

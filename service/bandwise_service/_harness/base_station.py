@@ -15,8 +15,7 @@ DEADLINE_SECONDS = 10.0
 def play_slot(agent: Agent, station: Station) -> tuple[Plan, dict[str, Any], Outcome]:
     plan = agent.plan(**station.observe())
     allocated = agent.allocation(station.sense(plan.sense))
-    powered = [given.channel for given in allocated.allocations]
-    happened = station.transmit(plan.prices, plan.admit, powered)
+    happened = station.transmit(plan.prices, plan.admit, allocated.allocations)
     outcome = agent.outcome(**happened)
     if outcome.fallback:
         raise Failure(f"the service stopped answering at slot {plan.slot}")
@@ -27,12 +26,14 @@ def drive(
     client: Client, name: str, station: Station, slots: int, progress: Callable[[float], None]
 ) -> Run:
     """Create the cell and run it. Collisions are tallied from the radio, not from the service."""
-    cell, tally = station.cell, Tally(station.cell, slots)
+    cell, tally = station.cell, Tally(station.cell, slots, station.lateness)
     client.put_cell(name, cell)
     agent = client.agent(name, deadline=DEADLINE_SECONDS)
     for slot in range(slots):
         plan, happened, outcome = play_slot(agent, station)
-        tally.add_by_id(plan.prices, happened, outcome.cost, outcome.backlog)
+        tally.add_by_id(
+            plan.prices, happened["arrivals"], outcome.cost, outcome.backlog, station.collided
+        )
         progress((slot + 1) / slots)
     return tally.finish()
 

@@ -152,8 +152,8 @@ class _BaseStation:
             counts.record(latency)
             counts.answered += 1
             counts.in_time += latency * 1000 <= self._load.deadline_ms
-        happened = radio.transmit(prices, admit, [power.channel for power in given])
-        session.report(happened["arrivals"], happened["collisions"], None)
+        happened = radio.transmit(prices, admit, given)
+        session.report(happened["arrivals"], happened["collisions"], happened.get("delivered"))
         return not failed
 
     async def _send(self, request: Request) -> Reply:

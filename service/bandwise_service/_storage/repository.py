@@ -65,6 +65,7 @@ class _Entry(NamedTuple, Generic[S]):
     token: bytes
     state: S | None
     footprint: int
+    outdated: bool = False  # Stored in an older format, so the next change must write it whole.
 
 
 def decode(layout: Format[S], name: str, fields: Fields) -> S | None:
@@ -166,11 +167,14 @@ class Repository(Generic[S]):
                 if token is not None and not hmac.compare_digest(entry.token, token):
                     raise Unauthorized("this token is not valid, or has been replaced")
                 slow = large or (old is not None and self._layout.is_large(old))
-                new, result, fields = await compute(slow, self._apply, change, old)
+                new, result, fields = await compute(slow, self._apply, change, entry)
             except BandwiseError:
                 if fresh or (current := await self._swap(key, entry.version, "check")) is None:
                     raise
             else:
+                outdated = entry.outdated and not fields
+                if fields:
+                    fields[b"format"] = self._format
                 if new_token is not None:
                     fields[b"token"] = new_token
                 mode: Mode = "write" if fields else unchanged if new is old else "delete"
@@ -178,23 +182,23 @@ class Repository(Generic[S]):
                     return result
                 version = os.urandom(12) if fields else entry.version
                 if fields:
-                    fields[b"version"], fields[b"format"] = version, self._format
+                    fields[b"version"] = version
                 current = await self._swap(key, entry.version, mode, fields)
                 if current is None:
-                    self._remember(name, version, new_token or entry.token, new)
+                    self._remember(name, version, new_token or entry.token, new, outdated)
                     return result
             metrics.STALE_CACHE.inc()
             entry, fresh = await self._load(name, current), True
         raise StoreUnavailable(f"too many calls are changing the {self.kind} {name} at once")
 
     def _apply(
-        self, change: Callable[[S | None], tuple[S | None, R]], old: S | None
+        self, change: Callable[[S | None], tuple[S | None, R]], entry: _Entry[S]
     ) -> tuple[S | None, R, Fields]:
-        started = time.perf_counter()
+        started, old = time.perf_counter(), entry.state
         new, result = change(old)
         if new is old or new is None:
             return new, result, {}
-        fields = self._layout.encode(old, new)
+        fields = self._layout.encode(None if entry.outdated else old, new)
         metrics.SOLVE_SECONDS.observe(time.perf_counter() - started)
         return new, result, fields
 
@@ -216,14 +220,19 @@ class Repository(Generic[S]):
             if not (fields := await self.records.whole(key_of(self.kind, name))):
                 return self._remember(name, ABSENT, b"", None)
             state = await compute(True, decode_whole, self._layout, name, fields)
-        return self._remember(name, fields[b"version"], fields.get(b"token", b""), state)
+        outdated = fields[b"format"] != self._format
+        return self._remember(name, fields[b"version"], fields.get(b"token", b""), state, outdated)
 
-    def _remember(self, name: str, version: bytes, token: bytes, state: S | None) -> _Entry[S]:
+    def _remember(
+        self, name: str, version: bytes, token: bytes, state: S | None, outdated: bool = False
+    ) -> _Entry[S]:
         if replaced := self._cache.pop(name, None):
             self._room += replaced.footprint
         if state is None:
             return _Entry(ABSENT, b"", None, 0)
-        entry = self._cache[name] = _Entry(version, token, state, self._layout.footprint(state))
+        entry = self._cache[name] = _Entry(
+            version, token, state, self._layout.footprint(state), outdated
+        )
         self._room -= entry.footprint
         while self._room < 0 and len(self._cache) > 1:
             self._room += self._cache.popitem(last=False)[1].footprint

@@ -137,5 +137,5 @@ class AsyncAgent:
         collisions: Collection[str],
         delivered: Mapping[str, float] | None = None,
     ) -> Outcome:
-        outcome = self._session.report(arrivals, collisions, delivered)
-        return await self._client._run(self._session.outcome(outcome), self.deadline)
+        self._session.report(arrivals, collisions, delivered)
+        return await self._client._run(self._session.outcome(), self.deadline)

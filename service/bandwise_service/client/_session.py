@@ -1,12 +1,13 @@
 """What an agent must remember from slot to slot, with no input or output of its own."""
 
-from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, TypedDict, TypeVar
 
-from bandwise import Cell, Invalid, OutcomeRequest
+from bandwise import Cell, OutcomeRequest
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._reports import Reports
 from bandwise_service.client._wire import Exchange, Refused, Unavailable, ask
 
 A = TypeVar("A", Plan, Step)
@@ -20,6 +21,7 @@ class Observed(TypedDict, total=False):
     gains_db: Mapping[str, Collection[float]]
     lease_price: float | Mapping[str, float]
     blocked: Collection[str]
+    power_caps: Mapping[str, float]
     backlog: Mapping[str, float]
     previous_idle: Mapping[str, bool]
 
@@ -37,11 +39,9 @@ class Session:
         self._last = -1  # The highest slot that anyone is known to have used.
         self._acting: int | None = None  # The slot whose answer the caller holds.
         self._silent = False  # It got no allocation for that slot.
-        self._previous: dict[str, Any] | None = None
-        self._reported: dict[str, Any] = {}  # That outcome as the caller gave it.
-        self._late: Counter[str] = Counter()  # Collisions reported while no slot was held.
+        self._reports = Reports(cautious)
         self._unused_since: int | None = None
-        self._unaccounted = cautious  # There may be collisions that the service never heard of.
+        self._news: Refused | None = None  # A `config_changed` that the caller has yet to see.
 
     def resume(self) -> Exchange[Cell]:
         cell, version = yield from calls.get_cell(self._name)
@@ -72,55 +72,99 @@ class Session:
         arrivals: Mapping[str, float],
         collisions: Collection[str],
         delivered: Mapping[str, float] | None,
-    ) -> dict[str, Any]:
+    ) -> None:
         if self._silent and delivered is None:
             delivered = {}
         fields = {"arrivals": arrivals, "collisions": list(collisions), "delivered": delivered}
         # Checked and copied now: the body must not change between its repeats.
-        outcome = dict(OutcomeRequest.read(fields))
-        if self._acting is None:
-            self._late += Counter(set(outcome["collisions"]))  # Word of an earlier slot's, then.
-            return outcome
-        if self._previous is None or self._previous["slot"] != self._acting:
-            self._reported, self._unaccounted = outcome, False
-            # A slot's report can name a channel only once, so any surplus waits again.
-            self._late += Counter(set(outcome["collisions"]))
-            self._previous = outcome | {"collisions": sorted(self._late), "slot": self._acting}
-            self._late -= Counter(self._late.keys())
-        elif outcome != self._reported:
-            raise Invalid(f"slot {self._acting} was reported already, with another outcome")
-        return outcome | {"collisions": self._previous["collisions"]}
+        self._reports.add(self._acting, OutcomeRequest.read(fields).__dict__)
 
-    def outcome(self, outcome: dict[str, Any]) -> Exchange[Outcome]:
-        answer = yield from self._follow("outcome", Outcome, outcome)
-        return answer or Outcome(self._last, 0.0, 0.0, 0.0, {}, {}, fallback=True)
+    def outcome(self) -> Exchange[Outcome]:
+        """Hand over all that was reported, also in a fallback slot: no other slot may follow."""
+        reports, answer = self._reports, None
+        with suppress(Unavailable):
+            if (self._acting is not None or not reports.booked) and (sent := reports.sending()):
+                answer = yield from self._close(sent)
+            yield from self._send_late()
+        if answer is None or answer.slot != self._acting:
+            return Outcome(self._last, 0.0, 0.0, 0.0, {}, {}, fallback=True)
+        return answer
+
+    def _close(self, previous: dict[str, Any]) -> Exchange[Outcome | None]:
+        body = {name: value for name, value in previous.items() if name != "slot"}
+        try:
+            answer = yield from ask(
+                "POST", f"{self._path}/slots/{previous['slot']}/outcome", Outcome, body
+            )
+        except Refused as refusal:
+            if refusal.code in ("stale_slot", "out_of_step"):
+                return None
+            self._note_refused(refusal, previous["slot"])
+            raise
+        self._reports.booked = True
+        return answer
+
+    def _send_late(self) -> Exchange[None]:
+        while parcel := self._reports.next_parcel():
+            path, body = f"{self._path}/collisions/{parcel[0]}", {"collisions": parcel[1]}
+            try:
+                yield from ask("POST", path, dict[str, int], body)
+            except Refused as refusal:
+                self._reports.refuse_parcel(refusal.unknown, self._leased())
+                if refusal.status == 404:
+                    return  # An older service: they go with the next slot's outcome.
+                raise
+            self._reports.parcel = None
+
+    def _note_refused(self, refusal: Refused, slot: int) -> bool:
+        """Keep what is sound in a refused outcome, and let the caller report that slot again."""
+        field = (refusal.field or "").removeprefix("previous.")
+        if not refusal.unknown or field not in ("arrivals", "collisions", "delivered"):
+            return False
+        self._reports.refuse(field, refusal.unknown, self._leased())
+        self._acting = slot
+        return True
+
+    def _leased(self) -> list[str]:
+        return [c.id for c in self.cell.channels if c.band == "leasing"] if self.cell else []
 
     def _open(
         self, call: str, kind: type[A], slot: int | None, observed: Mapping[str, Any]
     ) -> Exchange[A | None]:
         self._acting = None
-        try:
+        with suppress(Unavailable):
+            if self._news is not None:
+                yield from self._break_news()
             if self.cell is None:
                 yield from self.resume()
+            if self._reports.parcel:
+                yield from self._send_late()
             # A slot that was used before, perhaps by this agent's last life, is never claimed:
             # calling it unused would wipe out its collisions.
             while slot is None or slot > self._last:
                 if answer := (yield from self._try(call, kind, slot, observed)):
                     return answer
-        except Unavailable:
-            pass
         return None
+
+    def _break_news(self) -> Exchange[None]:
+        """Until the new configuration has been read and the caller told, no slot goes out."""
+        self.cell, self._version = yield from calls.get_cell(self._name)
+        news, self._news = self._news, None
+        assert news is not None
+        raise news
 
     def _try(
         self, call: str, kind: type[A], slot: int | None, observed: Mapping[str, Any]
     ) -> Exchange[A | None]:
-        number, last, unused = (
-            self._last + 1 if slot is None else slot,
-            self._last,
-            self._unused_since,
-        )
-        kept = {"previous": self._previous, "unused_since": unused, "config_version": self._version}
-        given = {**observed, **kept, "resync": self._unaccounted or None}
+        last, unused = self._last, self._unused_since
+        reports: Reports = self._reports
+        number, previous = last + 1 if slot is None else slot, reports.sending()
+        kept = {"previous": previous, "unused_since": unused, "config_version": self._version}
+        given = {**observed, **kept, "resync": reports.unaccounted or None}
+        if reports.late and self.cell:  # They rest until the service has counted their collisions.
+            resting = [c.id for c in self.cell.sensing_channels if c.id in reports.late]
+            blocked = observed.get("blocked")
+            given["blocked"] = sorted({*resting, *(() if blocked is None else blocked)})
         # Noted before sending, so that it holds however the call ends.
         self._last, self._unused_since = number, number if unused is None else unused
         try:
@@ -128,23 +172,22 @@ class Session:
             answer = yield from ask("POST", f"{self._path}/slots/{number}/{call}", kind, body)
         except Refused as refusal:
             self._last, self._unused_since = last, unused
-            if (refusal.field or "").startswith(
-                ("previous.", "previous[")
-            ) or refusal.field == "previous":
-                # It can never be accepted, and its collisions must not go uncounted.
-                self._previous, self._unaccounted = None, True
+            if previous and (refusal.field or "").partition(".")[0] == "previous":
+                if not self._note_refused(refusal, previous["slot"]):
+                    reports.abandon(sound=refusal.field != "previous.collisions")
                 if refusal.status == 409:
                     return None
             elif refusal.code in ("stale_slot", "conflict"):
                 self._last = max(number, refusal.last_slot or 0)
                 return None
             elif refusal.code == "config_changed":
-                self.cell = None
-                yield from self.resume()
+                self._news = refusal
+                yield from self._break_news()
             raise
         if answer.slot != number:
             raise Unavailable(f"the answer is for slot {answer.slot}, not {number}")
-        self._acting, self._unused_since, self._unaccounted = number, None, self._cautious
+        self._acting, self._unused_since = number, None
+        reports.booked, reports.unaccounted = True, self._cautious
         return answer
 
     def _follow(self, call: str, kind: type[Any], body: object) -> Exchange[Any]:

@@ -148,7 +148,11 @@ class Agent:
         collisions: Collection[str],
         delivered: Mapping[str, float] | None = None,
     ) -> None:
-        """Note the slot's outcome, to go with the next slot's call. This makes no call."""
+        """Note the slot's outcome, to go with the next slot's call. This makes no call.
+
+        Name a channel once for each collision, of this slot or of earlier ones. If the service
+        refuses an id, the rest is kept, and the slot may be reported again with the mend.
+        """
         self._session.report(arrivals, collisions, delivered)
 
     def outcome(
@@ -157,6 +161,6 @@ class Agent:
         collisions: Collection[str],
         delivered: Mapping[str, float] | None = None,
     ) -> Outcome:
-        """As `report`, but also close the slot now."""
-        outcome = self._session.report(arrivals, collisions, delivered)
-        return self._client._run(self._session.outcome(outcome), self.deadline)
+        """As `report`, but also close the slot now, and send any collisions that were waiting."""
+        self._session.report(arrivals, collisions, delivered)
+        return self._client._run(self._session.outcome(), self.deadline)

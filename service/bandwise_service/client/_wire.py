@@ -39,6 +39,7 @@ class Refused(BandwiseError):
         self.code: str = problem.get("code", "error")
         self.field: str | None = problem.get("field")
         self.last_slot: int | None = problem.get("last_slot")
+        self.unknown: list[str] = problem.get("unknown", [])
 
 
 class Unavailable(BandwiseError):

@@ -9,6 +9,8 @@ from bandwise.admission._preemptive.model import PreemptiveModel, PreemptiveResu
 from bandwise.admission._preemptive.mpi import modified_policy_iteration
 
 METHODS = ("policy-iteration", "MPI", "newMPI", "linMPI")
+_NEGLIGIBLE, _ROUNDING = 1e-5, 1e-9
+"""A policy has converged if no decision of it forgoes more than these shares of the money."""
 
 
 def solve(
@@ -24,9 +26,10 @@ def solve(
     baseline = values if np.array_equal(admit, grid.fits) else grid.evaluate(grid.fits)
     advantage = grid.advantage(values.relative)
     forgone = float(np.maximum(np.where(admit, -advantage, advantage), 0).max())
+    stakes = grid.payment + model.secondary.bandwidth * model.reimbursement
     result = PreemptiveResult(
         method,
-        True,
+        forgone <= _NEGLIGIBLE * grid.payment + _ROUNDING * stakes,
         values.residual + model.secondary.arrival_rate * forgone,
         grid.size,
         values.gain / model.discount_rate,

@@ -30,7 +30,9 @@ class PreemptiveResult(Convergence):
     """`value` is the true value, from the empty state, of the policy that the method found.
 
     `admit_up_to[y]` is the most primaries at which, with y secondaries, another is admitted; -1
-    for none. `residual` is the largest error in the optimality equations, per unit of time.
+    for none. `residual` is the largest error in the optimality equations, per unit of time:
+    the optimum is at most `residual / discount_rate` above `value`. `converged` is false unless
+    the policy is optimal in every state.
     """
 
     value: float

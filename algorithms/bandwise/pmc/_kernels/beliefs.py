@@ -46,18 +46,27 @@ def predict(channel: Record, entry: Record, previous: int, skipped: int, filtere
 
 @kernel_leaf
 def observe(
-    channel: Record, technologies: Table, decision: Record, entry: Record, truth: int
+    channel: Record,
+    technologies: Table,
+    decision: Record,
+    entry: Record,
+    truth: int,
+    detection: float,
 ) -> None:
-    """Fold a closed slot into a channel's belief. `truth` is what a transmission showed."""
+    """Fold a closed slot into a channel's belief. `truth` is what a transmission seemed to show.
+
+    A clean one proves the channel idle only if every collision is detected.
+    """
     prior = posterior = decision.belief
     information = 0.0
-    if truth != NONE:
+    if truth == BUSY or (truth == IDLE and detection == 1):
         posterior, information = float(truth), 1.0
     elif decision.sensed != NONE:
         errors = technologies[decision.technology]
         sigma, omega = sensing_odds(prior, errors)
         if decision.sensed != BUSY:
-            posterior = omega
+            clean = 1 - detection if truth == IDLE else 1.0
+            posterior = omega if clean == 1 else omega / (omega + (1 - omega) * clean)
         elif sigma < 1:
             posterior = min(prior * errors.false_alarm / (1 - sigma), 1.0)
         if 0 < sigma < 1:

@@ -11,6 +11,11 @@ collision queue is short, slower while it is long. It learns from the *chance* o
 each slot rather than from the rare collisions themselves, which is far less noisy; a wrong
 chance shows up in the queue, and so is corrected too. The constants were tuned on the built-in
 scenarios, where profit is flat around them.
+
+A small burst cannot smooth anything: each collision shuts the channel for up to 1 / η slots, and
+taking risk at the tolerance is not the best. There z is what that shutting costs. A channel that
+earns f in a usable slot, at ρ times the tolerated risk, is usable for a share P(ρ) of the time,
+and f P(ρ) is highest where z = -f P'(ρ) / (η P(ρ)).
 """
 
 import math
@@ -18,6 +23,7 @@ import math
 import numpy as np
 
 from bandwise._support.jit import Record, kernel
+from bandwise.pmc._kernels.tables import IDLE
 
 START_LOG_PRICE = 2.5
 MIN_LOG_PRICE, MAX_LOG_PRICE = -6.0, 12.0
@@ -27,6 +33,26 @@ AIMED_FILL, THRIFT = 0.4, 1.2
 """The share of the burst at which risk is taken at the tolerance, and the slope around it."""
 STEADY_PACE, EARLY_PACE, EARLY_SLOTS = 0.4, 1.0, 300.0
 """Log price per collision of excess risk, at a tolerance of 1: always, and extra at first."""
+SMALL_BURST = 3.0
+SMALL_BURST_SLOTS = 300.0
+"""The memory of f and ρ."""
+
+
+@kernel
+def unseen_collisions(cell: Record, errors: Record, decision: Record, reported: int) -> float:
+    """What to add to Z, beyond the reports, so that its mean covers all collisions.
+
+    A sensor that misses a share m of busy slots misses m / (1 - m) for each one that it catches,
+    whatever the primary user does. Above m = ½ one such charge could overshoot the burst, so
+    each transmission counts as a collision instead.
+    """
+    missed = errors.missed_detection
+    if missed > 0.5:
+        return 1.0 if decision.power > 0 and reported == 0 else 0.0
+    # A reading that never came counts as busy: the agent may have held it back because it was.
+    if decision.eligible and decision.sensed != IDLE:
+        return float((1 - cell.detection) * missed / (1 - missed))
+    return 0.0
 
 
 @kernel
@@ -42,9 +68,37 @@ def collision_price(cell: Record, channel: Record, entry: Record, packet_worth: 
 def learn_price(cell: Record, channel: Record, entry: Record, risk: float) -> None:
     """Adjust a channel's price after a slot in which it collided with probability `risk`."""
     tolerance = channel.tolerance
+    if entry.queue > cell.burst + 1e-9:
+        return  # Late reports left a debt. The rest that it forces says nothing about the price.
     fill = min(entry.queue / cell.burst, 1.0)
     allowed = tolerance * (1 + THRIFT * (AIMED_FILL - fill))
     pace = STEADY_PACE + EARLY_PACE / (1 + entry.age / EARLY_SLOTS)
     change = pace * (risk - allowed) / math.sqrt(math.sqrt(max(tolerance, 1e-6)))
     entry.log_price = min(max(entry.log_price + change, MIN_LOG_PRICE), MAX_LOG_PRICE)
     entry.age = min(entry.age + 1, 2**31)
+
+
+@kernel
+def _log_usable(load: float, burst: float) -> float:
+    """ln P(ρ), from a queue with 2 B - 1 places: exact at B = 1, and close above it."""
+    places, exponent = 2 * burst - 1, math.log(load)
+    if abs(exponent) < 1e-9:
+        return math.log(places / (places + 1))
+    return math.log(math.expm1(places * exponent) / math.expm1((places + 1) * exponent))
+
+
+@kernel
+def learn_price_of_shutting(
+    cell: Record, channel: Record, entry: Record, risk: float, worth: float
+) -> None:
+    """`learn_price` for a small burst, after a usable slot that earned `worth` packet worths."""
+    entry.age = min(entry.age + 1, 2**31)
+    pace = 1 / min(entry.age, SMALL_BURST_SLOTS)
+    entry.worth += pace * (min(max(worth, -1e6), 1e6) - entry.worth)
+    entry.risk += pace * (risk - entry.risk)
+    tolerance = max(channel.tolerance, 1e-9)
+    load = entry.risk / tolerance + 0.1
+    slope = (_log_usable(load, cell.burst) - _log_usable(1.01 * load, cell.burst)) / (0.01 * load)
+    aim = math.log(max(entry.worth * slope / tolerance, 1e-9)) + SURCHARGE / (2 * cell.burst)
+    change = max(pace, 0.05) * max(aim - entry.log_price, -0.5)
+    entry.log_price = min(max(entry.log_price + change, MIN_LOG_PRICE), MAX_LOG_PRICE)

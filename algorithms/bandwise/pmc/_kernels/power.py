@@ -31,7 +31,7 @@ def give_power(cell: CellTables, terms: Terms, decisions: Table) -> float:
     slope, floor, cap, power = vessels(count)
     for i in range(count):
         area = decisions[i].area
-        slope[i], floor[i], cap[i] = 0.0, np.inf, channels[i].cap
+        slope[i], floor[i], cap[i] = 0.0, np.inf, decisions[i].cap
         if area != NONE:
             slope[i] = weights[area] * clear_chance(technologies, decisions[i]) * rate_scale / LN2
             floor[i] = floor_of(slope[i], gains[area, i])

@@ -22,6 +22,8 @@ NONE = -1
 BUSY, IDLE = 0, 1
 FIXED, MARKOV, LEARNED = 0, 1, 2
 POWER, EXPONENTIAL, MENU = 0, 1, 2
+PLANNING, SHORTLISTING, SENSED = 0, 1, 2
+"""Before sensing; after it, but with the readings unseen; and with them."""
 
 SETTINGS = np.dtype(
     [
@@ -30,6 +32,7 @@ SETTINGS = np.dtype(
         ("rate_scale", "f8"),
         ("burst", "f8"),
         ("smoothing", "f8"),
+        ("detection", "f8"),
         ("published", "?"),
         ("mixed_sensing", "?"),
         ("unlike_chains", "?"),
@@ -65,7 +68,10 @@ LEDGER = np.dtype(
         ("belief", "<f8"),  # The idle probability of the slot after the last closed one.
         ("evidence", "<f4"),  # How many observations a learned belief rests on.
         ("age", "<u4"),  # Slots for which θ has been learning.
-        ("collisions", "<i8"),
+        ("collisions", "<i8"),  # Reported, or presumed in an unsettled slot.
+        ("unseen", "<f8"),  # Estimated, on top of those.
+        ("worth", "<f4"),  # With a small burst: what a usable slot earns, in packet worths,
+        ("risk", "<f4"),  # and its chance of a collision.
     ]
 )
 DECISION = np.dtype(
@@ -74,11 +80,14 @@ DECISION = np.dtype(
         ("collision_price", "<f8"),  # z; infinite where the channel must not get power.
         ("power", "<f8"),
         ("rate", "<f8"),
+        ("cap", "<f8"),  # The most power in this slot.
         ("area", "<i2"),
         ("technology", "i1"),
         ("sensed", "i1"),
         ("previous", "i1"),  # The true state in the slot before, if told.
         ("leased", "?"),
+        ("eligible", "?"),  # It might get power if it reads idle; settled before the reading.
+        ("level", "i1"),
     ]
 )
 
@@ -117,6 +126,7 @@ class Observation(NamedTuple):
     gains: Floats
     lease_prices: Floats
     blocked: Flags
+    power_caps: Floats
     previous_idle: Ints
     skipped: int
     technology: int
@@ -133,18 +143,19 @@ class Choices(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """What a policy weighs: w by area, J × N gains, N lease prices, and if sensing is done."""
+    """What a policy weighs: w by area, J × N gains, N lease prices, at some stage."""
 
     weights: Floats
     gains: Floats
     lease_prices: Floats
-    sensed: bool
+    stage: int
 
 
 class Outcome(NamedTuple):
     """`delivered` is empty if not measured. Collisions that were not `witnessed` teach nothing."""
 
     arrivals: Floats
-    collisions: Flags
+    collisions: Ints
     delivered: Floats
     witnessed: bool
+    power_price: float

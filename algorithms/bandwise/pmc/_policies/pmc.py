@@ -16,11 +16,22 @@ import numpy as np
 from bandwise._support.jit import Floats, Ints, Table, kernel
 from bandwise.pmc._kernels.beliefs import sensing_odds
 from bandwise.pmc._kernels.selection import OPTION, choose
-from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Terms
+from bandwise.pmc._kernels.tables import (
+    IDLE,
+    LN2,
+    NONE,
+    PLANNING,
+    SENSED,
+    SHORTLISTING,
+    CellTables,
+    Terms,
+)
 from bandwise.pmc._kernels.water_filling import floor_of
 
 RAREST = 1e-12
 """A channel that is sensed idle less often than this is not worth an option."""
+SHORTLIST_ROOM = 1.5
+"""A shortlist is for this many times the power, to have channels left when several read busy."""
 
 
 @kernel
@@ -63,21 +74,24 @@ def _list_options(
 ) -> Table:
     """The ways to use each channel, if sensed with a technology in the range `offered`.
 
-    An empty range means that sensing is done and paid for.
+    Once sensing is done and paid for, the range is empty.
     """
     settings, channels, technologies = cell.settings[0], cell.channels, cell.technologies
-    weights, gains, lease_prices, _ = terms
+    weights, gains, lease_prices, stage = terms
     first, areas = contenders
-    sensed, count = offered[0] == offered[1], 0
+    count = 0
     for i in range(len(channels)):
         channel, decision = channels[i], decisions[i]
-        if decision.collision_price == np.inf or channel.cap == 0:
+        if decision.collision_price == np.inf or decision.cap == 0:
             continue
         if not channel.sensing:
             ways = (NONE, NONE + 1 if lease_prices[i] < np.inf else NONE)
-        elif sensed:
+        elif stage != PLANNING:
             way = int(decision.technology)
-            ways = (way, way + 1 if decision.sensed == IDLE else way)
+            usable = (
+                decision.eligible and decision.sensed == IDLE if stage == SENSED else way != NONE
+            )
+            ways = (way, way + 1 if usable else way)
         else:
             ways = offered
         for k in range(ways[0], ways[1]):
@@ -86,7 +100,8 @@ def _list_options(
                 if channel.tolerance == 0 and technologies[k].missed_detection > 0:
                     continue
                 sigma, omega = sensing_odds(decision.belief, technologies[k])
-                sigma, fee = (1.0, 0.0) if sensed else (sigma, technologies[k].cost)
+                sigma = 1.0 if stage == SENSED else sigma
+                fee = technologies[k].cost if stage == PLANNING else 0.0
                 fee += sigma * (1 - omega) * decision.collision_price
             for j in areas[first[i] : first[i + 1]]:
                 slope = weights[j] * omega * settings.rate_scale / LN2
@@ -96,7 +111,7 @@ def _list_options(
                     option.channel, option.area, option.technology = i, j, k
                     option.sigma, option.slope, option.gain = sigma, slope, gains[j, i]
                     option.floor, option.log_floor, option.fee = floor, math.log(floor), fee
-                    option.cap = min(channel.cap, settings.max_power)
+                    option.cap = min(decision.cap, settings.max_power)
                     count += 1
     return options[:count]
 
@@ -104,8 +119,9 @@ def _list_options(
 @kernel
 def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
     """Before sensing, choose what to sense and lease; after it, what to lease and for whom."""
-    settings, channels, sensed = cell.settings[0], cell.channels, terms.sensed
-    kinds = 0 if sensed else len(cell.technologies)
+    settings, channels, stage = cell.settings[0], cell.channels, terms.stage
+    budget = settings.max_power * (SHORTLIST_ROOM if stage == SHORTLISTING else 1.0)
+    kinds = len(cell.technologies) if stage == PLANNING else 0
     at_once = kinds if settings.mixed_sensing else min(kinds, 1)
     contenders = _contenders(terms.weights, terms.gains)
     room = np.empty(len(contenders[1]) * max(at_once, 1), OPTION)
@@ -113,14 +129,18 @@ def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
     best, price = 0.0, 0.0
     for k in range(0, max(kinds, 1), max(at_once, 1)):
         options = _list_options(cell, terms, decisions, contenders, (k, k + at_once), room)
-        value, price = choose(options, settings.max_power, best, price, picks)
+        value, price = choose(options, budget, best, price, picks)
         if value <= best:
             continue
         best = value
         for i in range(len(channels)):
             decision, chosen = decisions[i], picks[i] != NONE
-            if sensed:
+            if stage == SHORTLISTING:
+                decision.eligible = chosen
+                continue
+            if stage == SENSED:
                 decision.area = options[picks[i]].area if chosen else NONE
             else:
+                decision.eligible = chosen
                 decision.technology = options[picks[i]].technology if chosen else NONE
             decision.leased = chosen and not channels[i].sensing

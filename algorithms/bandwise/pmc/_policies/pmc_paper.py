@@ -13,7 +13,7 @@ import numpy as np
 from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
 from bandwise.pmc._kernels.beliefs import sensing_odds
 from bandwise.pmc._kernels.power import clear_chance
-from bandwise.pmc._kernels.tables import LN2, MARKOV, NONE, CellTables, Terms
+from bandwise.pmc._kernels.tables import LN2, MARKOV, NONE, SENSED, CellTables, Terms
 from bandwise.pmc._kernels.water_filling import FAINTEST, floor_of, pour, vessels
 
 CANDIDATE = np.dtype(
@@ -309,7 +309,7 @@ def assign_in_hand(cell: CellTables, terms: Terms, decisions: Table, usable: Fla
 @kernel
 def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
     """Algorithm 3: keep the technology whose selection has the best net gain."""
-    channels, technologies, sensed = cell.channels, cell.technologies, terms.sensed
+    channels, technologies, sensed = cell.channels, cell.technologies, terms.stage == SENSED
     best, best_technology, best_chosen = 0.0, NONE, np.zeros(len(channels), np.bool_)
     choosing = not sensed and len(technologies) > 0
     for k in range(len(technologies)) if choosing else range(NONE, NONE + 1):

@@ -12,6 +12,8 @@ from bandwise._model.errors import Conflict
 from bandwise._model.messages import (
     AllocationAnswer,
     AllocationRequest,
+    CollisionAnswer,
+    CollisionReport,
     OutcomeAnswer,
     OutcomeRequest,
     PlanAnswer,
@@ -34,6 +36,7 @@ from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.closing import catch_up, close, outcome_content
+from bandwise.pmc._slots.reported import charge
 from bandwise.pmc._slots.state import CellState, OpenSlot, Receipt
 
 A = TypeVar("A")
@@ -95,7 +98,7 @@ def outcome(
     state: CellState, slot: int, request: OutcomeRequest
 ) -> Transition[CellState, OutcomeAnswer]:
     """Close the open slot."""
-    content = outcome_content(request)
+    content = outcome_content(state, slot, request)
     if retry := _retry(state, slot, "outcome", content, OutcomeAnswer):
         return retry
     _require_open(state, slot)
@@ -109,6 +112,35 @@ def outcome(
     call = Call(content, encode_answer(answer))
     receipt = replace(receipt, calls=receipt.calls | {"outcome": call})
     return Transition(replace(state, receipts=(*state.receipts[:-1], receipt)), answer, call.answer)
+
+
+def report_collisions(
+    state: CellState, number: int, request: CollisionReport
+) -> Transition[CellState, CollisionAnswer]:
+    """Count collisions that no slot's outcome will carry, such as those heard of after the last.
+
+    The caller picks any number that its other reports do not have. A repeat of one of the last
+    nine reports counts once.
+    """
+    content, answer = (
+        fingerprint(sorted(request.collisions)),
+        CollisionAnswer(number, len(request.collisions)),
+    )
+    call = Call(content, encode_answer(answer))
+    require_next("report", number, None)
+    for earlier, known in state.late_reports:
+        if earlier == number:
+            return replay(
+                state,
+                Call(known, call.answer),
+                content,
+                CollisionAnswer,
+                f"report {number}",
+                state.last_slot,
+            )
+    kept = (*state.late_reports[1 - KEPT_RECEIPTS :], (number, content))
+    state = replace(charge(state, request.collisions, "collisions"), late_reports=kept)
+    return Transition(state, answer, call.answer)
 
 
 _NOTHING_SENSED = Sensing(technology="none", idle={})
@@ -175,6 +207,9 @@ def _decide(
         translate.lease_prices(layout, request),
         blocked=blocked,
         previous_idle=previous_idle,
+        power_caps=None
+        if request.power_caps is None
+        else translate.power_caps(layout, request.power_caps),
         skipped=0 if state.last_closed is None else slot - state.last_closed - 1,
         sensing=None
         if sensing is None

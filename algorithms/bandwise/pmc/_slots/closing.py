@@ -1,19 +1,22 @@
 """How a slot ends: settled by its outcome, unsettled, dropped, or lost by the store."""
 
-import numpy as np
+from collections import Counter
+
 from msgspec.structs import replace
 
 from bandwise._model.errors import Conflict, Invalid
 from bandwise._model.messages import OutcomeRequest, PlanRequest, Previous
 from bandwise._model.schema import fingerprint
+from bandwise.pmc._slots import reported
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.reconfiguring import carry
 from bandwise.pmc._slots.state import Booking, CellState, Totals
 
 
-def outcome_content(outcome: OutcomeRequest) -> bytes:
+def outcome_content(state: CellState, slot: int, outcome: OutcomeRequest) -> bytes:
     """The same whether the outcome came by its own call or as `previous`."""
-    return fingerprint((outcome.arrivals, sorted(set(outcome.collisions)), outcome.delivered))
+    collisions = set(outcome.collisions) if slot <= state.inherited else outcome.collisions
+    return fingerprint((outcome.arrivals, sorted(collisions), outcome.delivered))
 
 
 def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") -> CellState:
@@ -27,21 +30,24 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
 
     if outcome is None:
         settlement = controller.abandon(queues, decision)
-        power, content, arrivals = decision.channels["power"], None, {}
-        collisions = [name for name, i in layout.sensing_at.items() if power[i] > 0]
+        charged, content, arrivals = settlement.queues.collisions > queues.collisions, None, {}
+        collisions = [name for name, i in layout.sensing_at.items() if charged[i]]
     else:
         zeros, measured = [0.0] * len(layout.area_ids), outcome.delivered
-        hit = translate.sensing_positions(layout, outcome.collisions, prefix + "collisions")
+        hits, shelf = reported.count(layout, shelf, outcome.collisions, prefix + "collisions")
         settlement = controller.settle(
             queues,
             decision,
             translate.by_area(layout, outcome.arrivals, prefix + "arrivals", zeros),
-            translate.flags(layout, hit),
+            hits,
             None
             if measured is None
             else translate.by_area(layout, measured, prefix + "delivered", zeros),
         )
-        content, collisions = outcome_content(outcome), list(dict.fromkeys(outcome.collisions))
+        content, collisions = (
+            outcome_content(state, state.receipts[-1].slot, outcome),
+            outcome.collisions,
+        )
         arrivals = {a: n for a, n in outcome.arrivals.items() if decision.admit[layout.area_at[a]]}
 
     queues, revenue, arrived, delivered = settlement
@@ -88,7 +94,9 @@ def catch_up(state: CellState, slot: int, request: PlanRequest) -> CellState:
             )
         if state.open is not None and previous.slot == state.last_slot:
             state = close(state, previous, "previous.")
-        elif not _accounted_for(state, previous):
+        elif (known := _book_again(state, previous)) is not None:
+            state = known
+        else:
             lost = previous
     if state.open is not None:
         receipt = state.receipts[-1]
@@ -100,43 +108,40 @@ def catch_up(state: CellState, slot: int, request: PlanRequest) -> CellState:
     return _resync(state, lost) if lost or request.resync else state
 
 
-def _accounted_for(state: CellState, previous: Previous) -> bool:
-    """Whether that slot is in the books already. Raises if it is, with another outcome."""
-    reported, receipt = state.last_reported, state.receipt(previous.slot)
-    if reported is not None and reported[0] == previous.slot:
-        settled: bytes | None = reported[1]
-    elif receipt is not None and receipt.booking is not None:
-        settled = receipt.booking.content
-    else:
-        return reported is not None and previous.slot < reported[0]
-    if settled not in (None, outcome_content(previous)):
+def _book_again(state: CellState, previous: Previous) -> CellState | None:
+    """Take in `previous` for a slot that is closed; None if the books lack that slot.
+
+    Raises if it was settled with another outcome.
+    """
+    last, receipt = state.last_reported, state.receipt(previous.slot)
+    content = outcome_content(state, previous.slot, previous)
+    if last is not None and last[0] == previous.slot:
+        settled: bytes | None = last[1]
+    elif receipt is None or receipt.booking is None:
+        return state if last is not None and previous.slot < last[0] else None
+    elif (settled := receipt.booking.content) is None:
+        if last is not None and previous.slot < last[0]:
+            return state
+        # It was closed unsettled, but its report may hold more than was presumed.
+        beyond = Counter(previous.collisions) - Counter(receipt.booking.collisions)
+        state = reported.charge(state, beyond.elements(), "previous.collisions")
+        return replace(state, last_reported=(previous.slot, content))
+    if settled != content:
         raise Conflict(
             f"slot {previous.slot} was settled with another outcome; repeat that one",
             field="previous",
             last=state.last_slot,
         )
-    return True
+    return state
 
 
 def _resync(state: CellState, lost: Previous | None) -> CellState:
     """Slots are missing from the books, so assume that they spent every budget."""
-    layout, burst = state.controller.layout, state.controller.cell.collision_burst
-    ledger, reported = state.queues.ledger.copy(), state.last_reported
     if lost is not None:
+        known = state.controller.layout.area_at
         for field, areas in (("arrivals", lost.arrivals), ("delivered", lost.delivered or {})):
-            translate.positions(areas, layout.area_at, "an area of this cell", f"previous.{field}")
-        hit = translate.sensing_positions(layout, set(lost.collisions), "previous.collisions")
-        ledger["queue"][hit] += 1
-        ledger["collisions"][hit] += 1
-        reported = (lost.slot, outcome_content(lost))
-    ledger["queue"] = np.maximum(ledger["queue"], burst * layout.channels["sensing"])
-    shelved = {
-        name: (max(queue, burst), count) for name, (queue, count) in state.shelf.channels.items()
-    }
-    return replace(
-        state,
-        queues=state.queues._replace(ledger=ledger),
-        shelf=replace(state.shelf, channels=shelved),
-        totals=replace(state.totals, resyncs=state.totals.resyncs + 1),
-        last_reported=reported,
-    )
+            translate.positions(areas, known, "an area of this cell", f"previous.{field}")
+        state = reported.charge(state, lost.collisions, "previous.collisions")
+        state = replace(state, last_reported=(lost.slot, outcome_content(state, lost.slot, lost)))
+    totals = replace(state.totals, resyncs=state.totals.resyncs + 1)
+    return replace(reported.spend_budgets(state), totals=totals)

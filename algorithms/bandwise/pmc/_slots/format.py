@@ -8,17 +8,17 @@ import weakref
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from bandwise._model.cell import Cell
 from bandwise._model.reports import ClosedSlot
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import DECISION, LEDGER, Queues
-from bandwise.pmc._slots.state import CellState, OpenSlot, Receipt, Shelf, Totals
+from bandwise.pmc._slots import format_1, ring
+from bandwise.pmc._slots.packing import is_format_1, pack, unpack
+from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
 Fields = dict[bytes, bytes]
-
-HISTORY_SLOTS = 100
-_RING = [b"r%d" % n for n in range(HISTORY_SLOTS + 1)]  # One more, for the open slot.
 
 
 class _Open(msgspec.Struct, array_like=True):
@@ -36,20 +36,16 @@ class _Core(msgspec.Struct, array_like=True):
     backlog: memoryview
     trend: memoryview
     ledger: memoryview
-    shelf: Shelf
     totals: Totals
     last_closed: int | None
     last_reported: tuple[int, bytes] | None
+    late_reports: tuple[tuple[int, bytes], ...]
+    inherited: int
     open: _Open | None
 
 
-_encode = msgspec.msgpack.Encoder().encode
 _decode_core = msgspec.msgpack.Decoder(_Core).decode
-_decode_receipt = msgspec.msgpack.Decoder(Receipt).decode
-
-
-def _receipt_field(number: int) -> bytes:
-    return _RING[number % len(_RING)]
+_decode_shelf = msgspec.msgpack.Decoder(Shelf).decode
 
 
 def _raw(array: np.ndarray) -> memoryview:
@@ -64,8 +60,8 @@ class CellFormat:
     """Turns a `CellState` into fields for a key-value store, and back."""
 
     kind = "cell"
-    version = 1
-    history_slots = HISTORY_SLOTS
+    version = 2
+    history_slots = ring.HISTORY_SLOTS
 
     def __init__(self) -> None:
         # Another worker's commit changes the state, seldom the configuration: do not reread it.
@@ -74,68 +70,68 @@ class CellFormat:
         )
 
     def encode(self, old: CellState | None, new: CellState) -> Fields:
-        """The fields that differ from those of `old`. The field `live` names those to decode."""
-        fields, live, opened = {}, [b"config", b"state"], None
+        """The fields that differ from those of `old`, which must be stored in this version.
+
+        The field `live` names those that `decode` needs.
+        """
+        fields = dict(ring.changes(old.receipts if old else (), new.receipts))
         if old is None or new.controller is not old.controller:
             fields[b"config"] = self._config(new.controller)
-        if new.open is not None:
-            controller, (prices, admit, channels, cost, price, weights, gains) = new.open
-            if new.receipts[-1].calls.keys() != {"plan"}:
-                gains = gains[:0]  # Only `allocation` needs them, and they can be most of a record.
-            opened = _Open(
-                _raw(prices), _raw(admit), _raw(channels), cost, price, _raw(weights), _raw(gains)
-            )
-            if controller is not new.controller:
-                live.append(b"open_config")
-                fields[b"open_config"] = self._config(controller)
+        if old is None or new.shelf is not old.shelf:
+            fields[b"shelf"] = pack(new.shelf)
+        opener = _other_opener(new)
+        if old is None or opener is not _other_opener(old):
+            fields[b"open_config"] = self._config(opener) if opener else b""
+        if old is None or new.last_slot != old.last_slot:
+            fields[b"live"] = b"config open_config shelf state " + ring.live(_newest(new))
         backlog, trend, ledger = new.queues
-        fields[b"state"] = _encode(
+        fields[b"state"] = pack(
             _Core(
-                new.config_version, _raw(backlog), _raw(trend), _raw(ledger),
-                new.shelf, new.totals, new.last_closed, new.last_reported, opened,
+                new.config_version, _raw(backlog), _raw(trend), _raw(ledger), new.totals,
+                new.last_closed, new.last_reported, new.late_reports, new.inherited, _open(new),
             )
         )  # fmt: skip
-        stored = set(map(id, old.receipts)) if old else set()
-        for receipt in new.receipts:
-            live.append(_receipt_field(receipt.number))
-            if id(receipt) not in stored:
-                fields[live[-1]] = _encode(receipt)
-        fields[b"live"] = b" ".join(live)
         return fields
 
     def decode(self, fields: Fields) -> CellState:
-        """The state, from its live fields. Damage can raise any error."""
-        core, controller = _decode_core(fields[b"state"]), self._controller(fields[b"config"])
-        areas, channels = len(controller.cell.areas), len(controller.cell.channels)
+        """The state, from its live fields in any version so far. Damage can raise any error."""
+        controller = self._controller(fields[b"config"])
+        opener = self._controller(fields.get(b"open_config") or fields[b"config"])
+        receipts = tuple(ring.receipts(item for item in fields.items() if item[0] in ring.FIELDS))
+        if is_format_1(fields[b"state"]):
+            return replace(format_1.decode(fields[b"state"], controller, opener), receipts=receipts)
+        core, blank = _decode_core(unpack(fields[b"state"])), controller.start()
         queues = Queues(
-            _array(core.backlog, "<f8", areas),
-            _array(core.trend, "<f8", areas, 2),
-            _array(core.ledger, LEDGER, channels),
+            _array(core.backlog, "<f8", *blank.backlog.shape),
+            _array(core.trend, "<f8", *blank.trend.shape),
+            _array(core.ledger, LEDGER, *blank.ledger.shape),
         )
-        receipts = [_decode_receipt(value) for name, value in fields.items() if name[:1] == b"r"]
         return CellState(
             controller,
             core.config_version,
             queues,
-            core.shelf,
+            _decode_shelf(unpack(fields[b"shelf"])),
             core.totals,
-            None if core.open is None else self._open(core.open, fields),
-            tuple(sorted(receipts, key=lambda receipt: receipt.number)),
+            None if core.open is None else OpenSlot(opener, _decision(core.open, opener)),
+            receipts,
             core.last_closed,
             core.last_reported,
+            core.late_reports,
+            core.inherited,
         )
 
     def history_fields(self, state: CellState, limit: int) -> list[bytes]:
         """The names of the fields that hold the last `limit` closed slots."""
-        newest = state.receipts[-1].number if state.receipts else 0
-        return [_receipt_field(n) for n in range(max(newest - limit, 0), newest + 1)]
+        return ring.names(max(_newest(state) - limit, 0), _newest(state))
 
     def history(self, state: CellState, limit: int, stored: list[bytes | None]) -> list[ClosedSlot]:
         """Those slots, oldest first, from the values of `history_fields`."""
-        newest = state.receipts[-1].number if state.receipts else 0
-        receipts = (_decode_receipt(raw) for raw in stored if raw)
+        parts = zip(self.history_fields(state, limit), stored, strict=True)
+        receipts = ring.receipts((name, value) for name, value in parts if value)
         # The ring may have turned since the state was read; newer entries would be out of order.
-        return [s for r in receipts if r.number <= newest and (s := r.closed_slot())][-limit:]
+        return [s for r in receipts if r.number <= _newest(state) and (s := r.closed_slot())][
+            -limit:
+        ]
 
     def footprint(self, state: CellState) -> int:
         """Roughly the bytes that the state takes in memory."""
@@ -165,16 +161,34 @@ class CellFormat:
             controller = self._controllers[config] = Controller(Cell.read(config))
         return controller
 
-    def _open(self, stored: _Open, fields: Fields) -> OpenSlot:
-        controller = self._controller(fields.get(b"open_config", fields[b"config"]))
-        areas, channels = len(controller.cell.areas), len(controller.cell.channels)
-        decision = Decision(
-            _array(stored.prices, "<f8", areas),
-            _array(stored.admit, "?", areas),
-            _array(stored.channels, DECISION, channels),
-            stored.cost,
-            stored.power_price,
-            _array(stored.weights, "<f8", areas),
-            _array(stored.gains, "<f8", -1, channels),
-        )
-        return OpenSlot(controller, decision)
+
+def _newest(state: CellState) -> int:
+    return state.receipts[-1].number if state.receipts else 0
+
+
+def _other_opener(state: CellState) -> Controller | None:
+    """The controller of the open slot, if the cell has been reconfigured since."""
+    reconfigured = state.open is not None and state.open.controller is not state.controller
+    return state.open.controller if state.open and reconfigured else None
+
+
+def _open(state: CellState) -> _Open | None:
+    if state.open is None:
+        return None
+    prices, admit, channels, cost, price, weights, gains = state.open.decision
+    if state.receipts[-1].calls.keys() != {"plan"}:
+        gains = gains[:0]  # Only `allocation` needs them, and they can be most of a record.
+    return _Open(_raw(prices), _raw(admit), _raw(channels), cost, price, _raw(weights), _raw(gains))
+
+
+def _decision(stored: _Open, controller: Controller) -> Decision:
+    areas, channels = len(controller.cell.areas), len(controller.cell.channels)
+    return Decision(
+        _array(stored.prices, "<f8", areas),
+        _array(stored.admit, "?", areas),
+        _array(stored.channels, DECISION, channels),
+        stored.cost,
+        stored.power_price,
+        _array(stored.weights, "<f8", areas),
+        _array(stored.gains, "<f8", -1, channels),
+    )

@@ -7,9 +7,10 @@ from bandwise._model.cell import MAX_CHANNELS, Cell
 from bandwise._model.errors import Conflict, quoted
 from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.tables import Queues
-from bandwise.pmc._slots.state import CellState, Shelf
+from bandwise.pmc._slots.state import CellState, Shelf, ShelvedChannel
 
 MAX_SHELVED = 4 * MAX_CHANNELS
+_BOOKS = ["queue", "collisions", "unseen"]
 _ACTIVITY = ["activity", "idle_to_idle", "busy_to_idle"]
 
 
@@ -41,16 +42,36 @@ def configure(
                 last=state.last_slot,
             )
     queues, shelf = carry(state.queues, state.shelf, state.controller, controller)
+    if len(shelf.channels) + len(shelf.areas) > MAX_SHELVED:  # Forget those that never collided.
+        marked = {
+            name: c for name, c in shelf.channels.items() if c.queue or c.collisions or c.unseen
+        }
+        shelf = replace(shelf, channels=marked)
     if len(shelf.channels) + len(shelf.areas) > MAX_SHELVED:
         raise Conflict(
             f"the cell would have to remember over {MAX_SHELVED:,} removed ids; reuse earlier ones",
             field="channels",
             last=state.last_slot,
         )
-    if cell.policy == "pmc":
-        queues.ledger["queue"] = np.minimum(queues.collision_queue, cell.collision_burst)
+    if cell.policy != state.cell.policy:
+        shelf = _change_policy(queues, shelf, controller)
     version = state.config_version + 1
     return replace(state, controller=controller, config_version=version, queues=queues, shelf=shelf)
+
+
+def _change_policy(queues: Queues, shelf: Shelf, new: Controller) -> Shelf:
+    """Cut `pmc-paper`'s queues, which run to thousands, to the burst; forgive none of `pmc`'s."""
+    ledger, sensing = queues.ledger, new.layout.sensing_at
+    owed = {name: channel.queue for name, channel in shelf.channels.items()}
+    owed |= {name: float(ledger["queue"][i]) for name, i in sensing.items()}
+    if new.cell.policy == "pmc-paper":
+        return replace(shelf, debts={name: queue for name, queue in owed.items() if queue > 1})
+    for name, queue in owed.items():
+        owed[name] = min(queue, max(new.cell.collision_burst, shelf.debts.get(name, 0.0)))
+    for name, i in sensing.items():
+        ledger["queue"][i] = owed[name]
+    channels = {name: replace(c, queue=owed[name]) for name, c in shelf.channels.items()}
+    return replace(shelf, channels=channels, debts={})
 
 
 def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tuple[Queues, Shelf]:
@@ -64,8 +85,9 @@ def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tup
         if name in before.area_at:
             trend[j] = queues.trend[before.area_at[name]]
 
-    queue, counts = queues.collision_queue.tolist(), queues.collisions.tolist()
-    channels.update({name: (queue[i], counts[i]) for name, i in before.sensing_at.items()})
+    books, tolerance = queues.ledger[_BOOKS].tolist(), before.channels["tolerance"].tolist()
+    for name, i in before.sensing_at.items():
+        channels[name] = ShelvedChannel(*books[i], untouchable=tolerance[i] == 0)  # type: ignore[misc]
     kept = [name for name in after.sensing_at if name in before.sensing_at]
     source = np.array([before.sensing_at[name] for name in kept], np.int64)
     target = np.array([after.sensing_at[name] for name in kept], np.int64)
@@ -73,8 +95,7 @@ def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tup
     alike = before.channels[_ACTIVITY][source] == after.channels[_ACTIVITY][target]
     ledger[target[alike]] = queues.ledger[source[alike]]
     for name, i in after.sensing_at.items():
-        ledger["queue"][i], ledger["collisions"][i] = channels.pop(name, (0.0, 0))
-    return fresh, Shelf(
-        {name: entry for name, entry in channels.items() if any(entry)},
-        {name: packets for name, packets in areas.items() if packets > 0},
-    )
+        back = channels.pop(name, ShelvedChannel())
+        ledger[_BOOKS][i] = (back.queue, back.collisions, back.unseen)
+    waiting = {name: packets for name, packets in areas.items() if packets > 0}
+    return fresh, replace(shelf, channels=channels, areas=waiting)

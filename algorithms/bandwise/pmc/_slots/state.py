@@ -1,6 +1,6 @@
 """Everything that is known about a cell between two calls. None of it is changed in place."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -56,11 +56,24 @@ class Receipt(msgspec.Struct, frozen=True, array_like=True):
         return msgspec.convert(fields | msgspec.structs.asdict(self.booking) | known, ClosedSlot)
 
 
-class Shelf(msgspec.Struct, frozen=True, array_like=True):
-    """What removed channels (queue, collisions) and areas (backlog) would come back to."""
+class ShelvedChannel(msgspec.Struct, frozen=True, array_like=True):
+    """`untouchable` marks a tolerance of 0."""
 
-    channels: dict[str, tuple[float, int]] = {}
+    queue: float = 0.0
+    collisions: int = 0
+    unseen: float = 0.0
+    untouchable: bool = False
+
+
+class Shelf(msgspec.Struct, frozen=True, array_like=True):
+    """What removed channels and areas (their backlog) would come back to.
+
+    While the policy is `pmc-paper`, `debts` holds the queues that `pmc` had built up.
+    """
+
+    channels: dict[str, ShelvedChannel] = {}
     areas: dict[str, float] = {}
+    debts: dict[str, float] = {}
 
 
 class OpenSlot(NamedTuple):
@@ -83,6 +96,10 @@ class CellState(msgspec.Struct, frozen=True):
     last_closed: int | None = None
     # Kept apart from the receipts, which an agent that gets no answers can outlast.
     last_reported: tuple[int, bytes] | None = None
+    # The numbers and contents of the last collision reports that came with no slot.
+    late_reports: tuple[tuple[int, bytes], ...] = ()
+    # Outcomes up to this slot were stored in format 1, whose fingerprints ignore repeats.
+    inherited: int = -1
 
     @property
     def cell(self) -> Cell:
@@ -103,22 +120,35 @@ class CellState(msgspec.Struct, frozen=True):
         return dict(zip(areas, self.queues.backlog.tolist(), strict=True)) | self.shelf.areas
 
     def collision_queue(self) -> dict[str, float]:
-        queue = self.queues.collision_queue.tolist()
-        return {name: queue[i] for name, i in self.controller.layout.sensing_at.items()}
+        return self._by_channel("queue")
+
+    def _by_channel(self, column: str) -> dict[str, Any]:
+        values = self.queues.ledger[column].tolist()
+        return {name: values[i] for name, i in self.controller.layout.sensing_at.items()}
 
     def last_closed_slot(self) -> ClosedSlot | None:
         return next((slot for r in self.receipts[::-1] if (slot := r.closed_slot())), None)
 
-    def collisions_ever(self) -> int:
-        """On all channels, those that were removed included."""
-        return int(self.queues.collisions.sum()) + sum(n for _, n in self.shelf.channels.values())
+    def collisions_ever(self) -> tuple[int, float]:
+        """Those reported and those estimated, on all channels, removed ones included."""
+        unseen = self.queues.ledger["unseen"].sum() + sum(
+            c.unseen for c in self.shelf.channels.values()
+        )
+        return int(self.queues.collisions.sum()) + sum(
+            c.collisions for c in self.shelf.channels.values()
+        ), float(unseen)
 
     def report(self) -> CellReport:
         """The queues and totals."""
-        counts = self.queues.collisions.tolist()
         totals = CellTotals(
             **msgspec.structs.asdict(self.totals),
             profit=self.totals.revenue - self.totals.cost,
-            collisions={name: counts[i] for name, i in self.controller.layout.sensing_at.items()},
+            collisions=self._by_channel("collisions"),
         )
-        return CellReport(self.last_slot, self.backlog(), self.collision_queue(), totals)
+        return CellReport(
+            self.last_slot,
+            self.backlog(),
+            self.collision_queue(),
+            totals,
+            self._by_channel("unseen"),
+        )

@@ -1,6 +1,6 @@
 """Between the ids of requests and answers, and the arrays of the controller."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,20 @@ from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._layout import Layout
 
 
-def positions(names: Iterable[str], known: Mapping[str, int], noun: str, field: str) -> list[int]:
+def positions(names: Collection[str], known: Mapping[str, int], noun: str, field: str) -> list[int]:
     try:
         return [known[name] for name in names]
-    except KeyError as error:
-        choices = ", ".join(list(known)[:8]) + (", ..." if len(known) > 8 else "")
-        raise Invalid(
-            f"{quoted(error.args[0])} is not {noun}; there are: {choices or 'none'}", field=field
-        ) from None
+    except KeyError:
+        raise unknown([name for name in names if name not in known], known, noun, field) from None
+
+
+def unknown(names: list[str], known: Mapping[str, int], noun: str, field: str) -> Invalid:
+    choices = ", ".join(list(known)[:8]) + (", ..." if len(known) > 8 else "")
+    error = Invalid(
+        f"{quoted(names[0])} is not {noun}; there are: {choices or 'none'}", field=field
+    )
+    error.unknown = tuple(dict.fromkeys(names))
+    return error
 
 
 def by_area(
@@ -34,7 +40,7 @@ def by_area(
     return np.array(values, np.float64)
 
 
-def sensing_positions(layout: Layout, names: Iterable[str], field: str) -> list[int]:
+def sensing_positions(layout: Layout, names: Collection[str], field: str) -> list[int]:
     return positions(names, layout.sensing_at, "a sensing channel of this cell", field)
 
 
@@ -97,6 +103,12 @@ def lease_prices(layout: Layout, request: PlanRequest) -> list[float]:
     where = positions(offer, layout.leasing_at, "a leasing channel of this cell", "lease_price")
     for i, price in zip(where, offer.values(), strict=True):
         result[i] = price
+    return result
+
+
+def power_caps(layout: Layout, caps: Mapping[str, float]) -> Floats:
+    result = np.full(len(layout.channel_ids), np.inf)
+    result[positions(caps, layout.channel_at, "a channel", "power_caps")] = list(caps.values())
     return result
 
 

@@ -17,6 +17,9 @@ from bandwise.pmc._kernels.tables import (
     BUSY,
     IDLE,
     NONE,
+    PLANNING,
+    SENSED,
+    SHORTLISTING,
     CellTables,
     Choices,
     Observation,
@@ -40,6 +43,9 @@ def _check(cell: CellTables, seen: Observation) -> int:
     for price in seen.lease_prices:
         if not price >= 0:
             return faults.LEASE_PRICES
+    for cap in seen.power_caps:
+        if not cap >= 0:
+            return faults.POWER_CAPS
     return faults.SOUND
 
 
@@ -62,11 +68,13 @@ def _appraise(
     """Start each channel's decision with its chance of being idle and its price of a collision."""
     settings, channels, sensed = cell.settings[0], cell.channels, len(seen.results) > 0
     blocked, previous_idle, results = seen.blocked, seen.previous_idle, seen.results
+    caps = seen.power_caps
     for i in range(len(decisions)):
         channel, entry, decision = channels[i], ledger[i], decisions[i]
-        decision.area = decision.technology = decision.sensed = NONE
+        decision.area = decision.technology = decision.sensed = decision.level = NONE
         decision.previous, decision.leased = previous_idle[i], False
         decision.belief = decision.collision_price = decision.power = decision.rate = 0.0
+        decision.cap, decision.eligible = min(channel.cap, caps[i]), False
         if channel.sensing:
             decision.belief = predict(
                 channel, entry, previous_idle[i], seen.skipped, not settings.published
@@ -77,6 +85,7 @@ def _appraise(
                 decision.collision_price = collision_price(settings, channel, entry, packet_worth)
             if sensed and results[i] != NONE:
                 decision.technology, decision.sensed = seen.technology, results[i]
+                decision.eligible = settings.detection == 1
         if blocked[i]:
             decision.collision_price = np.inf
 
@@ -94,12 +103,19 @@ def open_slot(
     settings, decisions = cell.settings[0], chosen.channels
     _set_prices(cell, queues, seen, chosen)
     _appraise(cell, queues.ledger, seen, chosen.weights.mean() * settings.rate_scale, decisions)
-    terms = Terms(chosen.weights, seen.gains, seen.lease_prices, len(seen.results) > 0)
+    stage = SENSED if len(seen.results) else PLANNING
+    terms = Terms(chosen.weights, seen.gains, seen.lease_prices, stage)
+    if stage == SENSED and settings.detection < 1:
+        # Unseen collisions are estimated from the busy readings of channels that might have had
+        # power, so which those are must not depend on the readings.
+        pmc.select(
+            cell, Terms(terms.weights, terms.gains, terms.lease_prices, SHORTLISTING), decisions
+        )
     if settings.published:
         pmc_paper.select(cell, terms, decisions)
     else:
         pmc.select(cell, terms, decisions)
-    price = give_power(cell, terms, decisions) if terms.sensed else 0.0
+    price = give_power(cell, terms, decisions) if stage == SENSED else 0.0
     cost = 0.0
     for i in range(len(decisions)):
         if decisions[i].leased:
@@ -122,7 +138,7 @@ def allocate(
             decisions[i].sensed = IDLE if idle[i] else BUSY
         if planned[i].leased:
             in_hand[i] = 0.0
-    terms = Terms(weights, gains, in_hand, len(idle) > 0)  # A literal True would compile twice.
+    terms = Terms(weights, gains, in_hand, SENSED)
     if cell.settings[0].published:
         pmc_paper.assign_in_hand(cell, terms, decisions, np.ones(len(planned), np.bool_))
     else:

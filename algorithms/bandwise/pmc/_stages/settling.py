@@ -6,9 +6,14 @@ Z ← max(Z - η, 0) + collisions, its (13). Arrivals count only where the area 
 
 import numpy as np
 
-from bandwise._support.jit import Floats, Table, kernel, kernel_leaf
+from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.beliefs import observe
-from bandwise.pmc._kernels.collision_budget import learn_price
+from bandwise.pmc._kernels.collision_budget import (
+    SMALL_BURST,
+    learn_price,
+    learn_price_of_shutting,
+    unseen_collisions,
+)
 from bandwise.pmc._kernels.power import clear_chance
 from bandwise.pmc._kernels.tables import (
     BUSY,
@@ -33,6 +38,9 @@ def _check(outcome: Outcome) -> int:
     for packets in outcome.delivered:
         if not packets >= 0:
             return faults.DELIVERED
+    for count in outcome.collisions:
+        if count < 0:
+            return faults.COLLISIONS
     return faults.SOUND
 
 
@@ -47,33 +55,51 @@ def _promised(decisions: Table, outcome: Outcome) -> Floats:
 
 
 @kernel_leaf
+def _earned(technologies: Table, weights: Floats, decision: Record, power_price: float) -> float:
+    """What a sensing channel was expected to bring in, less its sensing and its power."""
+    money = 0.0 if decision.technology == NONE else -technologies[decision.technology].cost
+    if decision.power > 0:
+        packets = clear_chance(technologies, decision) * decision.rate
+        money += weights[decision.area] * packets - power_price * decision.power
+    return float(money)
+
+
+@kernel_leaf
 def _settle_channels(
-    cell: CellTables, before: Table, decisions: Table, outcome: Outcome, ledger: Table
+    cell: CellTables, before: Table, chosen: Choices, outcome: Outcome, ledger: Table
 ) -> None:
-    settings, technologies, measured = (
-        cell.settings[0],
-        cell.technologies,
-        len(outcome.delivered) > 0,
-    )
+    settings, technologies = cell.settings[0], cell.technologies
+    packet_worth = chosen.weights.sum() / len(chosen.weights) * settings.rate_scale
     for i in range(len(ledger)):
         ledger[i] = before[i]
-        channel, decision, entry = cell.channels[i], decisions[i], ledger[i]
+        channel, decision, entry = cell.channels[i], chosen.channels[i], ledger[i]
         if not channel.sensing:
             continue
-        powered, collisions = decision.power > 0, outcome.collisions[i]
-        entry.queue = max(entry.queue - channel.tolerance, 0.0) + collisions
+        powered, collisions, unseen = decision.power > 0, outcome.collisions[i], 0.0
+        if not (outcome.witnessed or settings.published or channel.tolerance > 0):
+            collisions = 0  # Its sensor never misses, and a presumed collision would never drain.
+        if settings.detection < 1 and decision.technology != NONE:
+            errors = technologies[decision.technology]
+            unseen = unseen_collisions(settings, errors, decision, collisions)
+        entry.queue = max(entry.queue - channel.tolerance, 0.0) + collisions + unseen
         entry.collisions += collisions
+        entry.unseen += unseen
         if settings.published:
             continue
         risk = 1 - clear_chance(technologies, decision) if powered else 0.0
-        learn_price(settings, channel, entry, risk)
+        risk = settings.detection * risk + unseen
+        if settings.burst > SMALL_BURST:
+            learn_price(settings, channel, entry, risk)
+        elif decision.collision_price < np.inf and packet_worth > 0:
+            earned = _earned(technologies, chosen.weights, decision, outcome.power_price)
+            learn_price_of_shutting(settings, channel, entry, risk, earned / packet_worth)
         if channel.activity != FIXED:
             # An agent that delivered nothing may not have transmitted at all.
-            sent = powered and (not measured or outcome.delivered[decision.area] > 0)
+            sent = powered and (len(outcome.delivered) == 0 or outcome.delivered[decision.area] > 0)
             truth = (
                 NONE if not outcome.witnessed else BUSY if collisions else IDLE if sent else NONE
             )
-            observe(channel, technologies, decision, entry, truth)
+            observe(channel, technologies, decision, entry, truth, settings.detection)
 
 
 @kernel
@@ -86,7 +112,7 @@ def close_slot(
     fault = _check(outcome)
     if fault:
         return fault, 0.0, 0.0, 0.0
-    _settle_channels(cell, before.ledger, chosen.channels, outcome, after.ledger)
+    _settle_channels(cell, before.ledger, chosen, outcome, after.ledger)
     carried = outcome.delivered if len(outcome.delivered) else _promised(chosen.channels, outcome)
     revenue = arrived = served = 0.0
     for j in range(len(after.backlog)):

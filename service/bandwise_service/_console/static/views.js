@@ -46,7 +46,7 @@ function showBudgets(config, state) {
   if (queues.length > MAX_ROWS) queues = queues.sort((a, b) => spent(b) - spent(a)).slice(0, MAX_ROWS);
   const line = (tag, ...cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   byId("budgets").replaceChildren(
-    line("th", queues.length === MAX_ROWS ? `Worst ${MAX_ROWS}` : "Channel", "", "Spent", "Collisions"),
+    line("th", queues.length === MAX_ROWS ? `Worst ${MAX_ROWS}` : "Channel", "", "Spent", "Reported", "Estimated"),
     ...queues.map((entry) =>
       line(
         "td",
@@ -54,6 +54,7 @@ function showBudgets(config, state) {
         element("meter", { value: spent(entry), low: 0.6, high: 0.9, optimum: 0 }),
         `${Math.round(100 * spent(entry))}%`,
         format(state.totals.collisions[entry[0]]),
+        format(state.estimated_collisions[entry[0]]),
       ),
     ),
   );
@@ -81,7 +82,8 @@ export function cellView(name) {
         "Slots closed": totals.slots,
         "Profit per slot": totals.slots ? totals.profit / totals.slots : "–",
         Backlog: sum(Object.values(state.backlog)),
-        Collisions: sum(Object.values(totals.collisions)),
+        "Collisions reported": sum(Object.values(totals.collisions)),
+        "Estimated unseen": sum(Object.values(state.estimated_collisions)),
         "Unsettled slots": totals.unsettled_slots,
         Resyncs: totals.resyncs,
       });

@@ -1,0 +1,94 @@
+"""Reading a cell's state as format 1 stored it. Nothing here may ever change its meaning."""
+
+import msgspec
+import numpy as np
+
+from bandwise._support.jit import Table
+from bandwise.pmc._controller import Controller, Decision
+from bandwise.pmc._kernels.tables import DECISION, NONE
+from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
+
+_LEDGER = np.dtype(
+    {
+        "names": ["queue", "log_price", "belief", "evidence", "age", "collisions"],
+        "formats": ["<f8", "<f8", "<f8", "<f4", "<u4", "<i8"],
+    }
+)
+_DECISION = np.dtype(
+    {
+        "names": [
+            "belief",
+            "collision_price",
+            "power",
+            "rate",
+            "area",
+            "technology",
+            "sensed",
+            "previous",
+            "leased",
+        ],
+        "formats": ["<f8", "<f8", "<f8", "<f8", "<i2", "i1", "i1", "i1", "?"],
+    }
+)
+
+
+class _Open(msgspec.Struct, array_like=True):
+    prices: bytearray
+    admit: bytearray
+    channels: bytearray
+    cost: float
+    power_price: float
+    weights: bytearray
+    gains: bytearray
+
+
+class _Core(msgspec.Struct, array_like=True):
+    config_version: int
+    backlog: bytearray
+    trend: bytearray
+    ledger: bytearray
+    shelf: Shelf
+    totals: Totals
+    last_closed: int | None
+    last_reported: tuple[int, bytes] | None
+    open: _Open | None
+
+
+def decode(stored: bytes, controller: Controller, opener: Controller) -> CellState:
+    """The state without its receipts. `opener` has the configuration of the open slot."""
+    core, queues = msgspec.msgpack.decode(stored, type=_Core), controller.start()
+    queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
+    queues.trend[:] = np.frombuffer(core.trend, "<f8").reshape(-1, 2)
+    _widen(np.frombuffer(core.ledger, _LEDGER), queues.ledger)
+    return CellState(
+        controller,
+        core.config_version,
+        queues,
+        core.shelf,
+        core.totals,
+        None if core.open is None else OpenSlot(opener, _decision(core.open, opener)),
+        last_closed=core.last_closed,
+        last_reported=core.last_reported,
+        inherited=-1 if core.last_reported is None else core.last_reported[0],
+    )
+
+
+def _widen(old: Table, new: Table) -> None:
+    for name in old.dtype.names or ():
+        new[name] = old[name].reshape(new.shape)
+
+
+def _decision(stored: _Open, controller: Controller) -> Decision:
+    areas, channels = len(controller.cell.areas), np.zeros(len(controller.cell.channels), DECISION)
+    _widen(np.frombuffer(stored.channels, _DECISION), channels)
+    channels["cap"], channels["level"] = controller.layout.channels["cap"], NONE
+    channels["eligible"] = channels["technology"] != NONE
+    return Decision(
+        np.frombuffer(stored.prices, "<f8").reshape(areas),
+        np.frombuffer(stored.admit, "?").reshape(areas),
+        channels,
+        stored.cost,
+        stored.power_price,
+        np.frombuffer(stored.weights, "<f8").reshape(areas),
+        np.frombuffer(stored.gains, "<f8").reshape(-1, len(channels)),
+    )
