@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: demo test kernels lint faults bench figures
+.PHONY: demo test kernels lint faults bench ns3 figures
 
 # Each module is compiled once, when first imported, rather than all of them at install.
 unexport PYTHONDONTWRITEBYTECODE
@@ -28,6 +28,13 @@ faults: .venv/.test
 
 bench: .venv/.bench
 	set -e; for name in kernels release profit call_path sizing admission; do $(BIN)/python -m benchmarks.$$name; done
+
+# Needs Debian's libns3-dev and g++. Its pkg-config files are broken, so the libraries are named.
+ns3: .venv/.base .venv/ns3-radio
+	$(BIN)/python examples/ns3/compare.py .venv/ns3-radio
+
+.venv/ns3-radio: examples/ns3/radio.cc | $(BIN)/python
+	$(CXX) -std=c++17 -O1 -o $@ $< $(addprefix -lns3-,lte spectrum propagation mobility network core)
 
 figures: .venv/.base
 	$(BIN)/bandwise figures --out docs/images

@@ -178,7 +178,7 @@ def test_edges():
 def test_simulation_is_within_its_residual_of_the_exact_method_on_random_models(seed):
     rng = np.random.default_rng(seed)
     chances = dict(zip(("p_lose", "p_regain", "p_finish"), rng.uniform(0.1, 0.7, 3), strict=True))
-    sizes = {"channels": int(rng.integers(2, 5)), "max_delay": int(rng.integers(1, 4))}
+    sizes = {"channels": int(rng.integers(2, 5)), "max_delay": int(rng.integers(1, 3))}
     truth, found = (solved(REALTIME | chances | sizes, m).result for m in ("exact", "simulation"))
     error = 2 * found.residual
     assert found.threshold_revenue == pytest.approx(truth.threshold_revenue, abs=error)

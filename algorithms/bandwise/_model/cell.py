@@ -1,11 +1,23 @@
 """A cell's configuration: one base station, its channels and the areas that it sells to."""
 
+import itertools
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from bandwise._model.errors import Invalid
-from bandwise._model.schema import Amount, Flag, Id, Positive, Probability, Schema, require_unique
+from bandwise._model.modems import Modem
+from bandwise._model.schema import (
+    Amount,
+    Flag,
+    Id,
+    Positive,
+    Probability,
+    Schema,
+    Size,
+    require_unique,
+)
 
 MAX_CHANNELS = 4096
 MAX_AREAS = 256
@@ -15,15 +27,39 @@ MAX_EXHAUSTIVE_CHANNELS = 12
 MAX_THRESHOLD_SETS = 1e9
 
 Policy = Literal["pmc", "pmc-paper"]
+TargetDelay = Annotated[Amount, Field(ge=2, le=1e9)]
+Decibels = Annotated[float, Field(strict=True, ge=-100, le=100)]
+Rates = Annotated[
+    list[tuple[Decibels, Annotated[Positive, Field(le=1000)]]], Field(min_length=1, max_length=100)
+]
+_PMC_ONLY = (
+    "mixed_sensing", "backlog_smoothing", "collision_detection", "target_delay", "rates",
+    "snr_margin_db", "max_channels", "price_hold",
+)  # fmt: skip
 
 
 class PowerCurve(Schema):
     """Demand `scale * (max_price - price) ** exponent`."""
 
     shape: Literal["power"]
-    scale: Amount
+    scale: Annotated[float, Field(strict=True, ge=0, le=1e300)]
     max_price: Positive
     exponent: Annotated[Positive, Field(le=100)]
+
+    @property
+    def too_large(self) -> bool:
+        """Whether the demand at a price of 0 is above 1e15 packets a slot."""
+        return (
+            self.scale > 0
+            and math.log10(self.scale) + self.exponent * math.log10(self.max_price) > 15
+        )
+
+    @model_validator(mode="after")
+    def _is_bounded(self) -> Self:
+        # A small price needs a huge scale, so it is the demand that is limited.
+        if self.scale > 1e15 and self.too_large:
+            raise Invalid("makes the demand at a price of 0 exceed 1e15 packets", field="scale")
+        return self
 
 
 class ExponentialCurve(Schema):
@@ -63,6 +99,12 @@ class Area(Schema):
         dict[Id, Curve],
         Field(min_length=1, description="Market state → expected packets per slot at a price."),
     ]
+    target_delay: TargetDelay | None = None
+    learn_demand: Flag = False
+
+    @property
+    def max_price(self) -> float:
+        return max(curve.max_price for curve in self.demand.values())
 
 
 class Technology(Schema):
@@ -118,9 +160,14 @@ class Cell(Schema):
     """One base station. One area makes the policy PMC; several make it M-PMC."""
 
     policy: Policy = "pmc"
-    v: Annotated[Positive, Field(description="Profit against delay.")] = 100.0
+    v: Annotated[float, Field(strict=True, ge=1e-15, le=1e30)] = 100.0
+    target_delay: TargetDelay | None = None
     max_power: Annotated[Positive, Field(description="The total power budget, linear.")]
     rate_scale: Annotated[Positive, Field(description="Packets per slot per bit/s/Hz.")] = 1.0
+    rates: Modem | Rates | None = None
+    snr_margin_db: Decibels | Literal["learned"] = 0.0
+    max_channels: Size | None = None
+    price_hold: Size | None = None
     collision_burst: Annotated[
         Amount, Field(ge=1, description="Slack of the hard collision budget.")
     ] = 10.0
@@ -144,6 +191,10 @@ class Cell(Schema):
         """Whether some sensing channels are Markov but not all share one chain."""
         return len({channel.transitions for channel in self.sensing_channels}) > 1
 
+    def target_of(self, area: Area) -> float | None:
+        """The mean delay, in slots, that the area is held to; None if it runs on `v`."""
+        return area.target_delay or self.target_delay
+
     def changed(self, **fields: object) -> "Cell":
         """A validated copy with some fields replaced."""
         return Cell.read(self.model_dump(include=set(Cell.model_fields)) | fields)
@@ -160,6 +211,17 @@ class Cell(Schema):
             )
         if self.sensing_channels and not self.sensing_technologies:
             raise Invalid("sensing channels need at least one", field="sensing_technologies")
+        for low, high in itertools.pairwise(self.rates if isinstance(self.rates, list) else ()):
+            # The standard's own tables dip a little where the modulation changes.
+            if (
+                high[0] < low[0]
+                or (high[0] == low[0] and high[1] <= low[1])
+                or high[1] < 0.99 * low[1]
+            ):
+                raise Invalid(
+                    f"[snr_db, efficiency] pairs must rise, but {list(high)} follows {list(low)}",
+                    field="rates",
+                )
         if self.policy == "pmc-paper":
             self._is_defined_by_the_paper()
         return self
@@ -168,12 +230,13 @@ class Cell(Schema):
         def refuse(what: str, field: str) -> Invalid:
             return Invalid(f"pmc-paper does not define {what}; use the policy pmc", field=field)
 
-        if self.mixed_sensing:
-            raise refuse("mixed sensing", "mixed_sensing")
-        if self.backlog_smoothing:
-            raise refuse("a smoothed backlog", "backlog_smoothing")
-        if self.collision_detection < 1:
-            raise refuse("collisions that go unseen", "collision_detection")
+        for name in _PMC_ONLY:
+            if getattr(self, name) != Cell.model_fields[name].default:
+                raise refuse("this field", name)
+        for index, area in enumerate(self.areas):
+            for name in ("target_delay", "learn_demand"):
+                if getattr(area, name):
+                    raise refuse("this field", f"areas[{index}].{name}")
         for index, channel in enumerate(self.channels):
             if channel.max_power is not None:
                 raise refuse("a channel's own power cap", f"channels[{index}].max_power")

@@ -119,6 +119,7 @@ class Allocation:
     area: str
     power: float
     rate: float
+    level: int | None = None
 
 
 @dataclass

@@ -14,7 +14,13 @@ KEPT_RECEIPTS = 9
 """The newest slot or event, and the eight before it."""
 MAX_JUMP = 2**32
 
-encode_answer = msgspec.json.Encoder().encode
+_encode = msgspec.json.Encoder().encode
+
+
+def encode_answer(answer: object) -> bytes:
+    """JSON, in which an allocation has no `level` unless its cell has `rates`."""
+    # msgspec cannot leave out a dataclass's default, and no id can hold these quotes.
+    return _encode(answer).replace(b',"level":null', b"")
 
 
 class Call(msgspec.Struct, frozen=True, array_like=True):

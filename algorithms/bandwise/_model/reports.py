@@ -22,12 +22,33 @@ class CellTotals:
 
 
 @dataclass
+class LearnedDemand:
+    """`points` are prices with the packets a slot measured at them; `markup` is null for a menu."""
+
+    points: list[tuple[float, float]]
+    markup: float | None
+
+
+@dataclass
+class AreaReport:
+    """How an area is doing, and what has been learned about it."""
+
+    status: Literal["served", "late", "unserved"]
+    delay: float | None
+    target_delay: float | None
+    backlog_limit: float | None
+    snr_margin_db: float
+    demand: dict[str, LearnedDemand]
+
+
+@dataclass
 class CellReport:
     last_slot: int | None
     backlog: dict[str, float]
     collision_queue: dict[str, float]
     totals: CellTotals
     estimated_collisions: dict[str, float] = field(default_factory=dict)
+    areas: dict[str, AreaReport] = field(default_factory=dict)
 
 
 @dataclass

@@ -50,7 +50,7 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile on first use. Kernels release the GIL and check no bounds."""
-    return _compile(function)
+    return _compile(function, _nrt=True)  # Or it would inherit that of a leaf that calls it.
 
 
 def kernel_leaf(function: F) -> F:

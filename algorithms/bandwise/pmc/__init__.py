@@ -4,7 +4,7 @@
 slot rules (ids, retries, gaps, lost messages) around it, as the service does. Both are pure.
 """
 
-from bandwise._model.receipts import Transition
+from bandwise._model.receipts import Transition, encode_answer
 from bandwise.pmc._controller import Controller, Decision, Settlement
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._kernels.water_filling import water_fill
@@ -23,6 +23,7 @@ __all__ = [
     "Transition",
     "allocation",
     "configure",
+    "encode_answer",
     "outcome",
     "plan",
     "report_collisions",

@@ -10,10 +10,12 @@ from bandwise._model.errors import Invalid
 from bandwise._support.jit import Flags, Floats, Table
 from bandwise.pmc._kernels.beliefs import PRIOR_EVIDENCE
 from bandwise.pmc._kernels.collision_budget import START_LOG_PRICE
+from bandwise.pmc._kernels.memory import memory_of, words
 from bandwise.pmc._kernels.tables import (
     DECISION,
     LEDGER,
     NONE,
+    OFFER,
     Choices,
     Observation,
     Outcome,
@@ -28,13 +30,7 @@ _NO_FLOATS = np.empty(0)
 _NO_INTS = np.empty(0, np.int64)
 
 
-class Decision(NamedTuple):
-    """One slot's decisions. Arrays go by the cell's order of areas and of channels.
-
-    `channels` has the columns `technology` (an index, or -1), `leased`, `area` (an index, or -1),
-    `power` and `rate`. `weights` (w, by area) and `gains` are what the decision was made on.
-    """
-
+class _Decided(NamedTuple):
     prices: Floats
     admit: Flags
     channels: Table
@@ -42,6 +38,18 @@ class Decision(NamedTuple):
     power_price: float
     weights: Floats
     gains: Floats
+
+
+class Decision(_Decided):
+    """One slot's decisions. Arrays go by the cell's order of areas and of channels.
+
+    `channels` has the columns `technology` (an index, or -1), `leased`, `area` (an index, or -1),
+    `power`, `rate` and `level` (-1 without `rates`). `weights` (w, by area) and `gains`, less any
+    margin, are what the decision was made on.
+    """
+
+    # Beside the tuple, as programs unpack its seven fields.
+    offers: Table | None = None
 
 
 class Settlement(NamedTuple):
@@ -70,7 +78,8 @@ class Controller:
         self._tables = layout.tables[:]  # A slice is a plain tuple.
         self._by_area, self._by_channel = (len(cell.areas),), (len(cell.channels),)
         self._by_both = self._by_area + self._by_channel
-        self._trend = (len(cell.areas), 2)
+        self._trend = (words(layout.tables),)
+        self._has_margin = cell.snr_margin_db != 0
         self._nothing = np.zeros(self._by_channel, np.bool_)
         self._uncapped = np.full(self._by_channel, np.inf)
         self._unknown = np.full(self._by_channel, NONE)
@@ -102,7 +111,7 @@ class Controller:
         power for each channel in this slot; infinite for no limit.
         """
         layout, by_channel = self.layout, self._by_channel
-        self._check(queues.backlog, queues.ledger)
+        self._check(queues)
         technology, results, caps = NONE, _NO_INTS, self._uncapped
         if power_caps is not None:
             if self.cell.policy == "pmc-paper":
@@ -115,6 +124,7 @@ class Controller:
             if not 0 <= technology < len(layout.technologies) and results.max() != NONE:
                 raise Invalid("no technology has that index", field="sensing")
         gain = _array(gains, np.float64, self._by_both, "gains")
+        gain = gain.copy() if self._has_margin else gain
         seen = Observation(
             _array(market, np.int64, self._by_area, "market"),
             gain,
@@ -130,21 +140,26 @@ class Controller:
         )
         prices, admit = np.empty(self._by_area), np.empty(self._by_area, np.bool_)
         weights, decisions = np.empty(self._by_area), np.empty(by_channel, DECISION)
-        chosen = Choices(prices, admit, weights, decisions)
+        offers = np.empty(self._by_area, OFFER)
+        chosen = Choices(prices, admit, weights, offers, decisions)
         fault, cost, power_price = open_slot(self._tables, queues[:], seen[:], chosen[:])
         if fault:
             raise faults.refusal(fault)
-        return Decision(prices, admit, decisions, cost, power_price, weights, gain)
+        decision = Decision(prices, admit, decisions, cost, power_price, weights, gain)
+        decision.offers = offers
+        return decision
 
     def allocate(self, plan: Decision, idle: ArrayLike) -> Decision:
         """Give out the power, knowing which of the sensed channels were found `idle`."""
         prices, admit, planned, cost, _, weights, gains = plan
-        if gains.shape != self._by_both:
+        if gains.shape != self._by_both or planned.shape != self._by_channel:
             raise Invalid("this plan was made for another cell")
         found = _array(idle, np.bool_, self._by_channel, "idle")
         decisions = np.empty(self._by_channel, DECISION)
         price = allocate(self._tables, weights, gains, planned, found, decisions)
-        return Decision(prices, admit, decisions, cost, price, weights, gains)
+        decision = Decision(prices, admit, decisions, cost, price, weights, gains)
+        decision.offers = plan.offers
+        return decision
 
     def settle(
         self,
@@ -178,12 +193,16 @@ class Controller:
         )
 
     def _close(self, queues: Queues, decision: Decision, outcome: Outcome) -> Settlement:
-        self._check(queues.backlog, queues.ledger)
-        self._check(decision.prices, decision.channels)
+        self._check(queues)
+        offers = self._plain_offers(decision) if decision.offers is None else decision.offers
+        if offers.shape != self._by_area or decision.channels.shape != self._by_channel:
+            raise Invalid("this decision belongs to another cell")
         after = Queues(
             np.empty(self._by_area), np.empty(self._trend), np.empty(self._by_channel, LEDGER)
         )
-        chosen = Choices(decision.prices, decision.admit, decision.weights, decision.channels)
+        chosen = Choices(
+            decision.prices, decision.admit, decision.weights, offers, decision.channels
+        )
         fault, revenue, arrived, served = close_slot(
             self._tables, queues[:], chosen[:], outcome[:], after[:]
         )
@@ -191,9 +210,22 @@ class Controller:
             raise faults.refusal(fault)
         return Settlement(after, revenue, arrived, served)
 
-    def _check(self, by_area: Floats, by_channel: Table) -> None:
-        if by_area.shape != self._by_area or by_channel.shape != self._by_channel:
-            raise Invalid("these queues or decisions belong to another cell")
+    def _plain_offers(self, decision: Decision) -> Table:
+        """For a decision that was put together from its fields."""
+        if self.layout.areas["target"].any() or len(
+            memory_of(self.layout.tables, self.start().trend).markets
+        ):
+            raise Invalid(
+                "this cell learns from its decisions, so settle the very one that it made"
+            )
+        offers = np.zeros(len(decision.weights), OFFER)
+        offers["worth"] = offers["cost"] = decision.weights
+        return offers
+
+    def _check(self, queues: Queues) -> None:
+        shapes = (queues.backlog.shape, queues.trend.shape, queues.ledger.shape)
+        if shapes != (self._by_area, self._trend, self._by_channel):
+            raise Invalid("these queues belong to another cell")
 
 
 def _array(values: ArrayLike, kind: type, shape: tuple[int, ...], field: str) -> NDArray[Any]:

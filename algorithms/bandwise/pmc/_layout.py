@@ -1,10 +1,13 @@
 """A cell's configuration as tables for the kernels, and the positions of its ids."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from bandwise._model.cell import Cell, Channel, MenuCurve, PowerCurve
+from bandwise._model.cell import Area, Cell, Channel, Curve, MenuCurve, PowerCurve
+from bandwise._model.modems import Level, usable_levels
+from bandwise._support.jit import Floats, Table
 from bandwise.pmc._kernels import tables
 from bandwise.pmc._kernels.beliefs import PRIOR_IDLE
 
@@ -21,33 +24,85 @@ class Layout:
         self.leasing_at = {c: i for c, i in self.channel_at.items() if c not in self.sensing_at}
         self.market_at = [_positions(list(area.demand)) for area in cell.areas]
 
-        flags = (cell.policy == "pmc-paper", cell.mixed_sensing, cell.unlike_chains)
-        numbers = (cell.v, cell.max_power, cell.rate_scale, cell.collision_burst)
-        self.settings = np.array(
-            [(*numbers, cell.backlog_smoothing, cell.collision_detection, *flags)], tables.SETTINGS
-        )
+        self.settings = _settings(cell)
         self.channels = np.array([_channel(c) for c in cell.channels], tables.CHANNEL)
         self.technologies = np.array(
             [(t.cost, t.false_alarm, t.missed_detection) for t in cell.sensing_technologies],
             tables.TECHNOLOGY,
         )
         self.first_curve = np.cumsum([0] + [len(area.demand) for area in cell.areas])
-        curves: list[tuple[Any, ...]] = []
-        points: list[tuple[float, float]] = []
-        for curve in (curve for area in cell.areas for curve in area.demand.values()):
-            if isinstance(curve, MenuCurve):
-                end = len(points) + len(curve.points)
-                curves.append((tables.MENU, 0, curve.max_price, 0, len(points), end))
-                points += curve.points
-            elif isinstance(curve, PowerCurve):
-                curves.append((tables.POWER, curve.scale, curve.max_price, curve.exponent, 0, 0))
-            else:
-                curves.append((tables.EXPONENTIAL, curve.scale, curve.max_price, curve.decay, 0, 0))
-        self.curves = np.array(curves, tables.CURVE)
-        self.points = np.array(points, np.float64).reshape(-1, 2)
+        self.curves, self.points = curve_tables(
+            c for area in cell.areas for c in area.demand.values()
+        )
+        self.areas = np.array(
+            [
+                (cell.target_of(area) or 0, area.max_price, _free_price(area), area.learn_demand)
+                for area in cell.areas
+            ],
+            tables.AREA,
+        )
+        self.levels = _levels(usable_levels(cell.rates) if cell.rates else [])
         self.tables = tables.CellTables(
             *(getattr(self, name) for name in tables.CellTables._fields)
         )
+
+
+def curve_tables(given: Iterable[Curve]) -> tuple[Table, Floats]:
+    """A record for each curve, and the points of the menus among them."""
+    curves: list[tuple[Any, ...]] = []
+    points: list[tuple[float, float]] = []
+    for curve in given:
+        if isinstance(curve, MenuCurve):
+            end = len(points) + len(curve.points)
+            curves.append((tables.MENU, 0, curve.max_price, 0, len(points), end))
+            points += curve.points
+        elif isinstance(curve, PowerCurve):
+            curves.append((tables.POWER, curve.scale, curve.max_price, curve.exponent, 0, 0))
+        else:
+            curves.append((tables.EXPONENTIAL, curve.scale, curve.max_price, curve.decay, 0, 0))
+    return np.array(curves, tables.CURVE), np.array(points, np.float64).reshape(-1, 2)
+
+
+def _settings(cell: Cell) -> Table:
+    learns_margin = cell.snr_margin_db == "learned"
+    values = {
+        "v": cell.v,
+        "max_power": cell.max_power,
+        "rate_scale": cell.rate_scale,
+        "burst": cell.collision_burst,
+        "smoothing": cell.backlog_smoothing,
+        "detection": cell.collision_detection,
+        "max_channels": cell.max_channels or np.inf,
+        "price_hold": cell.price_hold or 0,
+        "margin_db": 0 if learns_margin else cell.snr_margin_db,
+        "learns_margin": learns_margin,
+        "published": cell.policy == "pmc-paper",
+        "mixed_sensing": cell.mixed_sensing,
+        "unlike_chains": cell.unlike_chains,
+    }
+    return np.array([tuple(values[name] for name in tables.SETTINGS.names or ())], tables.SETTINGS)
+
+
+def _free_price(area: Area) -> float:
+    def of(curve: Curve) -> float:
+        if isinstance(curve, MenuCurve):
+            return max(curve.points, key=lambda point: (point[0] * point[1], point[0]))[0]
+        if isinstance(curve, PowerCurve):
+            return curve.max_price / (curve.exponent + 1)
+        return 1 / max(curve.decay, 1 / curve.max_price)
+
+    return max(*map(of, area.demand.values()), 1e-100)
+
+
+def _levels(levels: list[Level]) -> Table:
+    rows: list[tuple[float, float, int, float, int]] = []
+    for snr_db, efficiency, number in levels:
+        snr = 10 ** (snr_db / 10)
+        # The hull reaches this level from the earlier point that leaves the least slope.
+        starts = [(0.0, 0.0, tables.NONE), *((row[0], row[1], n) for n, row in enumerate(rows))]
+        step, below = min(((efficiency - e) / (snr - s or 1e-300), n) for s, e, n in starts)
+        rows.append((snr, efficiency, below, step, number))
+    return np.array(rows, tables.LEVEL)
 
 
 def _positions(ids: list[str]) -> dict[str, int]:

@@ -4,7 +4,8 @@ Put a price w on each area's packets, z on each channel's collisions and, slot b
 expected power. For any such prices, the best unconstrained profit is at least that of every
 policy that keeps its queues stable and its tolerances. The prices are tuned on one sample and
 the bound is measured on a fresh one, so poor tuning can only loosen it. It shares no selection
-code with the controller that it judges.
+code with the controller that it judges. It knows the true gains and demand, the modem's levels
+and `max_channels`; it ignores the burst, delay and held prices.
 """
 
 import numpy as np
@@ -36,14 +37,14 @@ def profit_bound(scenario: Scenario, slots: int = 100_000, seed: int = 0) -> Est
     def dual(w: Floats, z: Floats) -> tuple[float, Floats, Floats, Floats]:
         draw = world.draw(random.integers(0, slots, batch))
         wanted, carried, risked = np.zeros(areas), np.zeros(areas), np.zeros(len(z))
-        curve = layout.first_curve[:-1] + draw.market
-        value = _selling(layout.curves, layout.points, curve, w, wanted)
+        value = _selling(world.curves, world.points, draw.true_curves, w, wanted)
         for t in range(batch):
-            slot = Slot(draw.gains[t], draw.lease_prices[t], draw.idle_chance[t])
+            slot = Slot(draw.true_gains[t], draw.lease_prices[t], draw.idle_chance[t])
             value += serving(layout.tables, slot, w, z, carried, risked)
         return value / batch + z @ tolerance, wanted / batch, carried / batch, risked / batch
 
-    top = np.maximum.reduceat(layout.curves["max_price"], layout.first_curve[:-1]) + 1e-30
+    last_phase = world.curves["max_price"][-len(layout.curves) :]
+    top = np.maximum.reduceat(last_phase, layout.first_curve[:-1]) + 1e-30
     w, z = top / 2, np.full(len(tolerance), top.mean() * scenario.cell.rate_scale)
     mean_w, mean_z, kept = 0 * w, 0 * z, _TUNING_ROUNDS // 3
     for n in range(_TUNING_ROUNDS):

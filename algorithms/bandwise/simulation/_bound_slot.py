@@ -4,6 +4,9 @@ With w the price of each area's packets and z of each channel's collisions, it i
 a price λ on power, of λ × max_power + Σ max(0, the best worth of a use of the channel), where
 
     worth = σ (w ω rate(gain × p) - λ p) - z × the chance of a collision - cost.
+
+With a modem's levels, p is what one of them needs. With `max_channels`, the sum is over the best
+channels whose σ add up to it, the last one in part.
 """
 
 import math
@@ -28,7 +31,7 @@ USE = np.dtype(
         ("area", "i8"),
     ]
 )
-BEST = np.dtype([("worth", "f8"), ("power", "f8"), ("nats", "f8"), ("use", "i8")])
+BEST = np.dtype([("worth", "f8"), ("power", "f8"), ("nats", "f8"), ("use", "i8"), ("share", "f8")])
 
 
 class Slot(NamedTuple):
@@ -62,25 +65,48 @@ def _list_uses(
 
 
 @kernel
-def _at_price(uses: Table, price: float, best: Table) -> tuple[float, float]:
+def _at_price(cell: CellTables, uses: Table, price: float, best: Table) -> tuple[float, float]:
     """Put each channel's best use at a price of power in `best`; return their worth and power."""
-    log_price = math.log(price)
+    log_price, levels, limit = math.log(price), cell.levels, cell.settings[0].max_channels
     for top in best:
-        top.worth = top.power = 0.0
+        top.worth, top.power, top.share = 0.0, 0.0, 1.0
     for row in range(len(uses)):
         use = uses[row]
         nats, top = use.log_worth - log_price, best[use.channel]
-        if nats > 0:
+        if len(levels):
+            power = nats = 0.0
+            for level in levels:
+                needed, carried = level.snr / use.gain, level.efficiency * LN2
+                if needed > use.cap:
+                    break
+                if use.slope * (carried - nats) > price * (needed - power):
+                    power, nats = needed, carried
+        else:
             power = use.slope / price - 1 / use.gain
             if power > use.cap:
                 power, nats = use.cap, math.log1p(use.gain * use.cap)
-            worth = use.sigma * (use.slope * nats - price * power) - use.fee
-            if worth > top.worth:
-                top.worth, top.power, top.use, top.nats = worth, use.sigma * power, row, nats
+        worth = use.sigma * (use.slope * nats - price * power) - use.fee
+        if nats > 0 and worth > top.worth:
+            top.worth, top.power, top.use, top.nats = worth, use.sigma * power, row, nats
+    if limit < len(best):
+        _share_places(uses, best, limit)
     worth = power = 0.0
     for top in best:
-        worth, power = worth + top.worth, power + top.power
+        worth, power = worth + top.share * top.worth, power + top.share * top.power
     return worth, power
+
+
+@kernel
+def _share_places(uses: Table, best: Table, places: float) -> None:
+    # A channel takes the least σ of any of its uses, so that this stays a bound.
+    sigma, keys = np.ones(len(best)), np.empty(len(best))
+    for use in uses:
+        sigma[use.channel] = min(sigma[use.channel], use.sigma)
+    for i in range(len(best)):
+        keys[i] = -best[i].worth / sigma[i]
+    for i in np.argsort(keys):
+        best[i].share = min(max(places, 0.0) / sigma[i], 1.0)
+        places -= sigma[i]
 
 
 @kernel
@@ -107,9 +133,11 @@ def serving(
         uses = _list_uses(cell, slot, w, z, range(first, first + at_once), room)
         high = _highest_price(uses, len(z), budget)
         low, lowest, best_price = high * 1e-4, np.inf, high
+        if len(cell.levels):  # Their top rate may leave power unspent, and a step may be steep.
+            low, high = low / 10, 4 * high
         for _ in range(_BISECTIONS):
             price = math.sqrt(low) * math.sqrt(high)
-            worth, power = _at_price(uses, price, best)
+            worth, power = _at_price(cell, uses, price, best)
             if worth + price * budget < lowest:
                 lowest, best_price = worth + price * budget, price
             if lowest <= value:
@@ -117,12 +145,12 @@ def serving(
             low, high = (price, high) if power > budget else (low, price)
         if lowest > value:
             value, packets[:], collisions[:] = lowest, 0.0, 0.0
-            _at_price(uses, best_price, best)
+            _at_price(cell, uses, best_price, best)
             for top in best:
                 if top.worth > 0:
                     use = uses[top.use]
-                    packets[use.area] += use.sigma * use.slope * top.nats / w[use.area]
-                    collisions[use.channel] = use.risk
+                    packets[use.area] += top.share * use.sigma * use.slope * top.nats / w[use.area]
+                    collisions[use.channel] = top.share * use.risk
     carried += packets
     risked += collisions
     return value

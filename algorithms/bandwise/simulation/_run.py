@@ -51,7 +51,7 @@ def simulate(
         queues, revenue, _, delivered = controller.settle(
             queues, decision, arrivals, reported, carried
         )
-        tally.add(plan.prices, arrivals, plan.cost, queues.backlog, collisions)
+        tally.add(plan.prices, plan.admit, arrivals, plan.cost, queues.backlog, collisions)
         if scenario.reveal_previous:
             previous_idle = draw.idle
         if writer:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bandwise._model.cell import Cell, PowerCurve
+from bandwise._model.cell import Cell, Curve, PowerCurve
 from bandwise._model.errors import Invalid, quoted
 from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
 from bandwise._support.files import read_text
@@ -16,6 +16,7 @@ from bandwise.simulation._builtin import BUILT_IN
 Weights = Annotated[dict[Id, Amount], Field(min_length=1)]
 IdleProbability = Probability | dict[Id, Probability]
 Level = Annotated[float, Field(strict=True, ge=-200, le=200)]
+Correlation = Annotated[Probability, Field(lt=1, description="From one slot to the next.")]
 
 
 class Rayleigh(Schema):
@@ -23,12 +24,14 @@ class Rayleigh(Schema):
 
     model: Literal["rayleigh"]
     sigma: Positive
+    correlation: Correlation = 0.0
 
 
 class LogNormal(Schema):
     model: Literal["lognormal"]
     mean_db: Level
     sigma_db: Annotated[Amount, Field(le=30)]
+    correlation: Correlation = 0.0
 
 
 class GainTrace(Schema):
@@ -148,6 +151,21 @@ class Reporting(Schema):
         return self.delay + self.every - 1
 
 
+class GainReports(Schema):
+    """Reported gains are `delay` slots old, `bias_db` too high, and scattered by `noise_db`."""
+
+    bias_db: Level = 0.0
+    noise_db: Annotated[Amount, Field(le=30)] = 0.0
+    delay: Annotated[Count, Field(le=1000)] = 0
+
+
+class TrueDemand(Schema):
+    """From this slot on, these curves are the truth, in place of those that the cell is told."""
+
+    from_slot: Count = 0
+    areas: dict[Id, dict[Id, Curve]]
+
+
 Fading = Annotated[Rayleigh | LogNormal | GainTrace, Field(discriminator="model")]
 
 
@@ -166,6 +184,8 @@ class Scenario(Schema):
     ] = AsConfigured()
     reveal_previous: Flag = False
     reporting: Reporting = Reporting()
+    gain_reports: GainReports = GainReports()
+    true_demand: Annotated[list[TrueDemand], Field(max_length=1000)] = []
 
     def with_cell(self, **fields: object) -> "Scenario":
         """A copy in which some of the cell's fields, such as `policy` or `v`, are replaced."""
@@ -185,10 +205,16 @@ class Scenario(Schema):
                 if state not in area.demand and len(area.demand) > 1:
                     raise Invalid(f"area {area.id} has no curve {quoted(state)}", field="market")
             for curve in area.demand.values():
-                if isinstance(curve, PowerCurve) and curve.max_price > 1e15 ** (
-                    1 / max(curve.exponent, 1)
-                ):
+                if isinstance(curve, PowerCurve) and curve.too_large:
                     raise Invalid(f"demand in area {area.id} exceeds 1e15 packets", field="cell")
+        known = {area.id: area.demand for area in cell.areas}
+        for change in self.true_demand:
+            for name, curves in change.areas.items():
+                if unknown := [state for state in curves if state not in known.get(name, ())]:
+                    raise Invalid(
+                        f"the cell has no area {name} with a curve {quoted(unknown[0])}",
+                        field="true_demand",
+                    )
         sensing = [channel.id for channel in cell.sensing_channels]
         for part in users.phases if isinstance(users, Changing) else [users]:
             if isinstance(given := getattr(part, "idle_probability", None), dict):

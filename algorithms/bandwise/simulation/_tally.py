@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
+from bandwise._model.messages import PlanAnswer
 from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
 
 BATCHES = 20
@@ -18,6 +19,7 @@ AREA_SUMS = np.dtype(
     [
         ("revenue", "f8"),
         ("arrivals", "f8"),
+        ("open", "f8"),  # Slots in which it admitted.
         ("waited", "f8"),  # The sum of the backlogs.
     ]
 )
@@ -59,6 +61,15 @@ class Course(NamedTuple):
     collisions: Floats
 
 
+class AreaRun(NamedTuple):
+    """Packets a slot in and out, their mean delay, and the share of slots open for sales."""
+
+    arrivals: float
+    delivered: float
+    mean_delay_slots: Estimate
+    open_share: float
+
+
 @dataclass(frozen=True)
 class Run:
     """What a run earned and did. Intervals come from the means of 20 consecutive batches.
@@ -78,6 +89,7 @@ class Run:
     worst_collision_ratio: float
     over_budget: list[str]
     course: Course
+    areas: dict[str, AreaRun] = field(default_factory=dict)
 
 
 class Tally:
@@ -101,10 +113,25 @@ class Tally:
         self._points: list[tuple[object, ...]] = []
 
     def add(
-        self, prices: Floats, arrivals: Floats, cost: float, backlog: Floats, collisions: Flags
+        self,
+        prices: Floats,
+        admit: Flags,
+        arrivals: Floats,
+        cost: float,
+        backlog: Floats,
+        collisions: Flags,
     ) -> None:
         """Book one slot; `backlog` is that at its end."""
-        _add(self._areas, self._channels, self._tolerance, prices, arrivals, backlog, collisions)
+        _add(
+            self._areas,
+            self._channels,
+            self._tolerance,
+            prices,
+            admit,
+            arrivals,
+            backlog,
+            collisions,
+        )
         self._slots += 1
         self._cost += cost
         if self._slots in self._marks:
@@ -117,7 +144,7 @@ class Tally:
 
     def add_by_id(
         self,
-        prices: Mapping[str, float],
+        plan: PlanAnswer,
         arrivals: Mapping[str, float],
         cost: float,
         backlog: Mapping[str, float],
@@ -126,10 +153,11 @@ class Tally:
         """`add`, by the ids of areas and channels."""
         price, arrived, waiting = (
             np.array([by_area[area.id] for area in self._cell.areas], np.float64)
-            for by_area in (prices, arrivals, backlog)
+            for by_area in (plan.prices, arrivals, backlog)
         )
         hit = np.array([channel.id in collided for channel in self._cell.channels])
-        self.add(price, arrived, cost, waiting, hit)
+        admit = np.array([plan.admit[area.id] for area in self._cell.areas])
+        self.add(price, admit, arrived, cost, waiting, hit)
 
     def finish(self) -> Run:
         """The figures, once every slot has been added."""
@@ -144,9 +172,18 @@ class Tally:
                 course.arrivals.sum(axis=1),
             )
         )
-        # Little's law; the interval is that of a ratio, linearised.
-        delay = waited.sum() / arrived.sum() if arrived.any() else 0.0
-        deviations = (waited - delay * arrived) / (arrived.mean() or 1.0)
+        waits, sales = (
+            np.diff(v[ends], axis=0, prepend=0) for v in (course.backlog, course.arrivals)
+        )
+        areas = {
+            area.id: AreaRun(
+                float(course.arrivals[-1, j] / self._slots),
+                float(course.delivered[-1, j] / self._slots),
+                _delay(waits[:, j], sales[:, j]),
+                float(self._areas["open"][j] / self._slots),
+            )
+            for j, area in enumerate(self._cell.areas)
+        }
         ids = [channel.id for channel in self._cell.sensing_channels]
         hits, peak = (self._channels[name][self._sensing] for name in ("collisions", "peak"))
         allowed = self._tolerance[self._sensing] * self._slots
@@ -155,12 +192,19 @@ class Tally:
             self._slots,
             Estimate.of(profit.sum() / self._slots, profit / lengths),
             Estimate.of(waited.sum() / self._slots, waited / lengths),
-            Estimate.of(delay, deviations),
+            _delay(waited, arrived),
             dict(zip(ids, hits.astype(int).tolist(), strict=True)),
             float((hits[allowed > 1e-300] / allowed[allowed > 1e-300]).max(initial=0.0)),
             [i for i, z in zip(ids, peak, strict=True) if z > self._slack + 1e-9],
             course,
+            areas,
         )
+
+
+def _delay(waited: Floats, arrived: Floats) -> Estimate:
+    """Little's law over batches; the interval is that of a ratio, linearised."""
+    delay = waited.sum() / arrived.sum() if arrived.any() else 0.0
+    return Estimate.of(delay, (waited - delay * arrived) / (arrived.mean() or 1.0))
 
 
 @kernel
@@ -169,6 +213,7 @@ def _add(
     channels: Table,
     tolerance: Floats,
     prices: Floats,
+    admit: Flags,
     arrivals: Floats,
     backlog: Floats,
     collisions: Flags,
@@ -176,6 +221,7 @@ def _add(
     for j in range(len(prices)):
         areas[j].revenue += prices[j] * arrivals[j]
         areas[j].arrivals += arrivals[j]
+        areas[j].open += admit[j]
         areas[j].waited += backlog[j]
     for i in range(len(collisions)):
         channels[i].collisions += collisions[i]

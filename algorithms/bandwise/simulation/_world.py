@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandwise._model.errors import Invalid
+from bandwise._model.cell import Curve
 from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
 from bandwise.pmc._kernels.pricing import demand
-from bandwise.pmc._layout import Layout
-from bandwise.recordings import Survey, Trace, read_trace
+from bandwise.pmc._layout import Layout, curve_tables
+from bandwise.recordings import Survey
 from bandwise.simulation import _scenario as models
+from bandwise.simulation._fading import Fading
 from bandwise.simulation._primary import PrimaryUsers
 from bandwise.simulation._reporting import Reporter
 
@@ -32,6 +33,8 @@ class Draw(NamedTuple):
     sensing_luck: Floats
     arrival_luck: Floats
     report_luck: Floats
+    true_gains: Floats
+    true_curves: Ints  # By area, an index into the world's `curves`.
 
 
 class Transmission(NamedTuple):
@@ -51,16 +54,19 @@ class World:
     ) -> None:
         """`recording` saves reading the scenario's sweeps a second time."""
         self.scenario, self.layout = scenario, Layout(scenario.cell)
-        self._random, primary, self._witness = np.random.default_rng(seed).spawn(3)
+        self._random, primary, self._witness, errors = np.random.default_rng(seed).spawn(4)
         self._reporter = Reporter(scenario.reporting)
-        self._lossless = scenario.reporting == models.Reporting()
+        self._lossless = (
+            scenario.reporting == models.Reporting()
+            and scenario.gain_reports == models.GainReports()
+            and scenario.cell.snr_margin_db == 0
+        )
         self._primary = PrimaryUsers(scenario, primary, recording)
         self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
-        self.traces = {
-            area: _read(model, area)
-            for area, model in scenario.fading.items()
-            if isinstance(model, models.GainTrace)
-        }
+        self._fading = Fading(scenario, self._random, errors)
+        self.traces = self._fading.traces
+        starts, phases = _true_demand(scenario)
+        self._demand_starts, (self.curves, self.points) = np.array(starts), curve_tables(phases)
         files = scenario.arrivals
         poisson = isinstance(files, models.PoissonArrivals)
         self._sizes = (files.min_packets, files.max_packets) if poisson else (0, 0)  # type: ignore[union-attr]
@@ -76,15 +82,20 @@ class World:
         shape = (len(slots), len(self.layout.channel_ids))
         idle, chance = np.ones(shape, np.bool_), np.ones(shape)
         idle[:, self._sensing], chance[:, self._sensing] = self._primary.draw(slots)
+        market = np.stack([self._market(states, slots) for states in self.layout.market_at], axis=1)
+        true_gains, gains = self._fading.draw(slots)
+        phase = np.searchsorted(self._demand_starts, slots, "right") - 1
         return Draw(
-            np.stack([self._market(states, slots) for states in self.layout.market_at], axis=1),
-            np.stack([self._gains(area, slots) for area in self.layout.area_ids], axis=1),
+            market,
+            gains,
             np.repeat(self._lease_price(len(slots))[:, None], shape[1], axis=1),
             idle,
             chance,
             self._random.random(shape),
             self._random.random((len(slots), len(self.layout.area_ids), 2)),
             self._witness.random(shape) if self.scenario.reporting.share < 1 else chance,
+            true_gains,
+            self.layout.first_curve[:-1] + market + len(self.layout.curves) * phase[:, None],
         )
 
     def sense(self, draw: Draw, technology: Ints) -> Flags:
@@ -92,10 +103,8 @@ class World:
         return _sense(self.layout.technologies, technology, draw.idle, draw.sensing_luck)
 
     def arrivals(self, draw: Draw, prices: Floats, admit: Flags) -> Floats:
-        layout = self.layout
-        curves = layout.first_curve[:-1] + draw.market
-        luck = draw.arrival_luck
-        return _arrivals(layout.curves, layout.points, curves, prices, admit, luck, *self._sizes)
+        curves, luck = draw.true_curves, draw.arrival_luck
+        return _arrivals(self.curves, self.points, curves, prices, admit, luck, *self._sizes)
 
     def transmit(self, draw: Draw, channels: Table) -> Transmission:
         """What comes of a decision's `power`, `rate` and `area` on each channel."""
@@ -103,7 +112,17 @@ class World:
         reported = self._reporter.report(collided, draw.report_luck)
         if self._lossless:
             return Transmission(collided, reported, None)
-        return Transmission(collided, reported, _carried(channels, draw.idle, draw.gains))
+        return Transmission(
+            collided,
+            reported,
+            _carried(
+                channels,
+                draw.idle,
+                draw.true_gains,
+                self.layout.levels,
+                self.scenario.cell.rate_scale,
+            ),
+        )
 
     def _market(self, states: dict[str, int], slots: Ints) -> Ints:
         model = self.scenario.market
@@ -117,17 +136,6 @@ class World:
         indexes = np.array([states[name] for name in names], np.int64)
         return self._random.choice(indexes, len(slots), p=weights / weights.sum())
 
-    def _gains(self, area: str, slots: Ints) -> Floats:
-        model, shape = self.scenario.fading[area], (len(slots), len(self.layout.channel_ids))
-        if isinstance(model, models.Rayleigh):
-            return self._random.rayleigh(model.sigma, shape)
-        if isinstance(model, models.LogNormal):
-            decibels = self._random.normal(model.mean_db, model.sigma_db, shape)
-            return np.minimum(10 ** (decibels / 10), 1e30)
-        gains = self.traces[area].gains
-        starts = np.arange(shape[1]) * len(gains) // shape[1]
-        return gains[(slots[:, None] + starts) % len(gains)]
-
     def _lease_price(self, count: int) -> Floats:
         model = self.scenario.lease_price
         if model is None:
@@ -137,11 +145,21 @@ class World:
         return self._random.choice(np.array(model.prices, np.float64), count)
 
 
-def _read(model: models.GainTrace, area: str) -> Trace:
-    try:
-        return read_trace(model.path, column=model.column, unit=model.unit)
-    except Invalid as error:
-        raise Invalid(error.detail, field=f"fading.{area}") from None
+def _true_demand(scenario: models.Scenario) -> tuple[list[int], list[Curve]]:
+    """The first slot of each phase, and for each phase the truth behind the cell's curves."""
+    truth = {
+        (area.id, state): curve
+        for area in scenario.cell.areas
+        for state, curve in area.demand.items()
+    }
+    starts, curves = [0], list(truth.values())
+    for change in sorted(scenario.true_demand, key=lambda change: change.from_slot):
+        truth |= {
+            (area, state): c for area, given in change.areas.items() for state, c in given.items()
+        }
+        starts.append(change.from_slot)
+        curves += truth.values()
+    return starts, curves
 
 
 @kernel
@@ -155,11 +173,20 @@ def _sense(technologies: Table, technology: Ints, idle: Flags, luck: Floats) -> 
 
 
 @kernel
-def _carried(channels: Table, idle: Flags, gains: Floats) -> Floats:
+def _carried(
+    channels: Table, idle: Flags, gains: Floats, levels: Table, rate_scale: float
+) -> Floats:
+    """A block is lost whole if it collides, or if its true SNR cannot bear its rate."""
     packets = np.zeros(len(gains))
     for i in range(len(channels)):
-        if channels[i].power > 0 and idle[i]:
-            packets[channels[i].area] += channels[i].rate
+        sent = channels[i]
+        if sent.power > 0 and idle[i]:
+            snr = gains[sent.area, i] * sent.power * (1 + 1e-9)
+            bearable = 0.0 if len(levels) else math.log1p(snr) / math.log(2)
+            for level in levels:
+                bearable = level.efficiency if level.snr <= snr else bearable
+            if sent.rate <= rate_scale * bearable * (1 + 1e-12):
+                packets[sent.area] += sent.rate
     return packets
 
 

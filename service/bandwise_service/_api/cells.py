@@ -77,7 +77,9 @@ def add_cell_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
         state = await repository.read(name, token)
         fields = layout.history_fields(state, count)
         stored = await repository.records.fields(key_of("cell", name), fields)
-        return await compute(True, lambda: answer(History(layout.history(state, count, stored))))
+        return await compute(
+            True, lambda: answer(pmc.encode_answer(History(layout.history(state, count, stored))))
+        )
 
     @routes.add(
         "POST",

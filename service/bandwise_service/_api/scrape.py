@@ -39,7 +39,10 @@ _HELP = {
     "cell_unsettled_slots_total": "Slots closed without an outcome.",
     "cell_resyncs_total": "Times that slots were presumed lost.",
     "cell_backlog_packets": "Packets waiting, in all areas.",
-    "cell_backlog_bound_ratio": "The fullest area's backlog over V times its highest price.",
+    "cell_backlog_bound_ratio": "The fullest area's backlog over that at which it closes.",
+    "cell_delay_ratio": "The slowest area's recent delay over its target_delay.",
+    "cell_unserved_areas": "Areas that cannot be served, and so do not sell.",
+    "area_delay_slots": "An area's recent mean delay.",
     "cell_collision_budget_ratio": "The longest collision queue over collision_burst.",
     "cell_price": "The mean of the areas' prices in the last closed slot.",
     "cell_power": "Power given out in the last closed slot, in the unit of max_power.",
@@ -125,12 +128,18 @@ class Scraper:
         yield Sample("cell_unsettled_slots_total", totals.unsettled_slots)
         yield Sample("cell_resyncs_total", totals.resyncs)
         yield Sample("cell_backlog_packets", sum(report.backlog.values()))
+        areas = report.areas
         fullness = (
-            report.backlog[area.id] / (cell.v * top)
-            for area in cell.areas
-            if (top := max(curve.max_price for curve in area.demand.values())) > 1e-100
+            report.backlog[name] / a.backlog_limit for name, a in areas.items() if a.backlog_limit
         )
         yield Sample("cell_backlog_bound_ratio", max(fullness, default=0))
+        lateness = [a.delay / a.target_delay for a in areas.values() if a.delay and a.target_delay]
+        if lateness:
+            yield Sample("cell_delay_ratio", max(lateness))
+        yield Sample("cell_unserved_areas", sum(a.status == "unserved" for a in areas.values()))
+        for name, area in areas.items():
+            if area.delay is not None:
+                yield Sample("area_delay_slots", area.delay, {"area": name})
         worst = max(report.collision_queue.values(), default=0)
         yield Sample("cell_collision_budget_ratio", worst / burst)
         if last := state.last_closed_slot():

@@ -31,9 +31,7 @@ def drive(
     agent = client.agent(name, deadline=DEADLINE_SECONDS)
     for slot in range(slots):
         plan, happened, outcome = play_slot(agent, station)
-        tally.add_by_id(
-            plan.prices, happened["arrivals"], outcome.cost, outcome.backlog, station.collided
-        )
+        tally.add_by_id(plan, happened["arrivals"], outcome.cost, outcome.backlog, station.collided)
         progress((slot + 1) / slots)
     return tally.finish()
 

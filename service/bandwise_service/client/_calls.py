@@ -20,7 +20,7 @@ def path_of(kind: Kind, name: str) -> str:
 
 
 def put_cell(name: str, cell: Cell | dict[str, Any], config_version: int | None) -> Exchange[int]:
-    body = cell.model_dump(exclude_none=True) if isinstance(cell, Cell) else cell
+    body = cell.model_dump(exclude_defaults=True) if isinstance(cell, Cell) else cell
     if config_version is not None:
         body = body | {"config_version": config_version}
     answer = yield from ask("PUT", path_of("cell", name), dict[str, Any], body)

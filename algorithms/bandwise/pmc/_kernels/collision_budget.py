@@ -22,7 +22,7 @@ import math
 
 import numpy as np
 
-from bandwise._support.jit import Record, kernel
+from bandwise._support.jit import Record, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.tables import IDLE
 
 START_LOG_PRICE = 2.5
@@ -55,13 +55,22 @@ def unseen_collisions(cell: Record, errors: Record, decision: Record, reported: 
     return 0.0
 
 
+@kernel_leaf
+def packet_worth(cell: Record, offers: Table) -> float:
+    """What one bit per second per hertz earns in a slot, in the mean area."""
+    total = 0.0
+    for offer in offers:
+        total += offer.worth
+    return float(total / len(offers) * cell.rate_scale)
+
+
 @kernel
-def collision_price(cell: Record, channel: Record, entry: Record, packet_worth: float) -> float:
+def collision_price(cell: Record, channel: Record, entry: Record, worth: float) -> float:
     """z, the price of a collision on a channel; infinite if its budget could not bear one."""
     burst = cell.burst
     if max(entry.queue - channel.tolerance, 0.0) + 1 > burst:
         return np.inf
-    return packet_worth * math.exp(entry.log_price + SURCHARGE * (entry.queue / burst - 0.5))
+    return worth * math.exp(entry.log_price + SURCHARGE * (entry.queue / burst - 0.5))
 
 
 @kernel

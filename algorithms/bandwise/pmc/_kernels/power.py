@@ -1,14 +1,14 @@
 """The last stage of both policies: powers for the channels that have been given an area.
 
 Maximise Σ w ω rate_scale log2(1 + gain × p), in money a slot, subject to Σ p ≤ max_power and
-each channel's cap: the paper's (25) and (44).
+each channel's cap: the paper's (25) and (44). With a modem's levels, each has the power it needs.
 """
 
 import math
 
 import numpy as np
 
-from bandwise._support.jit import Record, Table, kernel, kernel_leaf
+from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.beliefs import sensing_odds
 from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Terms
 from bandwise.pmc._kernels.water_filling import floor_of, pour, vessels
@@ -44,3 +44,20 @@ def give_power(cell: CellTables, terms: Terms, decisions: Table) -> float:
         else:
             decision.area = NONE
     return price
+
+
+@kernel_leaf
+def power_levels(cell: CellTables, gains: Floats, decisions: Table) -> None:
+    """Fill in the powers and rates of the chosen levels, and number those as the modem does."""
+    settings, total, count = cell.settings[0], 0.0, 0
+    for i in range(len(decisions)):
+        decision = decisions[i]
+        if decision.area != NONE:
+            level = cell.levels[decision.level]
+            decision.power, decision.level = level.snr / gains[decision.area, i], level.number
+            decision.rate = settings.rate_scale * level.efficiency
+            total, count = total + decision.power, count + 1
+    # A hair more, so that rounding leaves no SNR under its level; but the limits come first.
+    stretch = min(1 + 1e-12, settings.max_power * (1 - (count + 1) * 2.0**-51) / total)
+    for decision in decisions:
+        decision.power = min(decision.power * stretch, decision.cap)

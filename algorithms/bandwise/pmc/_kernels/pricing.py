@@ -7,11 +7,11 @@ maximum is positive. Each shape of curve has a closed form; a menu is searched.
 
 import math
 
-from bandwise._support.jit import Floats, Table, kernel
+from bandwise._support.jit import Floats, Table, kernel_leaf
 from bandwise.pmc._kernels.tables import EXPONENTIAL, POWER
 
 
-@kernel
+@kernel_leaf
 def best_price(curves: Table, points: Floats, index: int, weight: float) -> tuple[float, bool]:
     """The price on curve `index`, and whether to admit. A closed area shows its highest price."""
     curve = curves[index]
@@ -29,7 +29,7 @@ def best_price(curves: Table, points: Floats, index: int, weight: float) -> tupl
     return price, best > 0
 
 
-@kernel
+@kernel_leaf
 def demand(curves: Table, points: Floats, index: int, price: float) -> float:
     """Expected packets per slot at a price."""
     curve = curves[index]

@@ -16,23 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bandwise._support.jit import Floats, Ints, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels.tables import NONE
+from bandwise.pmc._kernels.channel_limit import keep_best
+from bandwise.pmc._kernels.tables import NONE, Limits
 from bandwise.pmc._kernels.water_filling import Vessels, pour, vessels
 
-OPTION = np.dtype(
-    [
-        ("sigma", "f8"),
-        ("slope", "f8"),
-        ("gain", "f8"),
-        ("floor", "f8"),
-        ("log_floor", "f8"),
-        ("cap", "f8"),
-        ("fee", "f8"),
-        ("channel", "i4"),
-        ("area", "i2"),
-        ("technology", "i2"),
-    ]
-)
 GOOD_ENOUGH = 1e-4
 """A duality gap, relative to the value, that is not worth closing."""
 MAX_PRICES = 60
@@ -67,47 +54,52 @@ def _worth(options: Table, o: int, price: float, log_price: float) -> tuple[floa
 
 @kernel_leaf
 def _respond(
-    options: Table, price: float, budget: float, picks: Ints, worth: Floats
-) -> tuple[float, float, float]:
+    options: Table, price: float, limits: Limits, picks: Ints, worth: Floats
+) -> tuple[float, float, float, float]:
     """Let each channel pick at this price.
 
-    Returns the dual value, the power asked for, and the price at which those same picks would
-    ask for exactly the budget.
+    Returns the dual value, the power asked for, the price at which those same picks would ask
+    for exactly the budget, and the price of a place among the channels.
     """
     log_price = math.log(price)
     picks[:] = NONE
     worth[:] = 0.0
-    dual, asked, width, volume = price * budget, 0.0, 0.0, budget
-    best_power = 0.0
     for o in range(len(options)):
-        i = options[o].channel
-        value, power = _worth(options, o, price, log_price)
+        i, value = options[o].channel, _worth(options, o, price, log_price)[0]
         if value > worth[i]:
-            picks[i], worth[i], best_power = o, value, power
-        if picks[i] != NONE and (o + 1 == len(options) or options[o + 1].channel != i):
+            picks[i], worth[i] = o, value
+    dual, asked, width, volume, place = price * limits.power, 0.0, 0.0, limits.power, 0.0
+    if limits.channels < len(picks):
+        place = keep_best(options, picks, worth, limits.channels)
+        dual += place * limits.channels
+    for i in range(len(picks)):
+        if picks[i] != NONE:
             option = options[picks[i]]
+            power = min(option.slope * (1 / price - option.floor), option.cap)
             dual += worth[i]
-            asked += option.sigma * best_power
-            if best_power >= option.cap:
+            asked += option.sigma * power
+            if power >= option.cap:
                 volume -= option.sigma * option.cap
             else:
                 width += option.sigma * option.slope
                 volume += option.sigma * option.slope * option.floor
-    return dual, asked, width / volume if volume > 0 else np.inf
+    return dual, asked, width / volume if volume > 0 else np.inf, place
 
 
 @kernel_leaf
-def _value(options: Table, picks: Ints, budget: float, work: Vessels) -> float:
+def _value(options: Table, picks: Ints, limits: Limits, work: Vessels) -> float:
     """The exact value of a set. Picks that would get no power are dropped from it."""
-    count = 0
+    count, used = 0, 0.0
     for o in picks:
         if o != NONE:
             option = options[o]
             work.slope[count] = option.sigma * option.slope
             work.floor[count] = option.floor
             work.cap[count] = option.sigma * option.cap
-            count += 1
-    pour(work.slope[:count], work.floor[:count], work.cap[:count], budget, work.power[:count])
+            count, used = count + 1, used + option.sigma
+    if used > limits.channels:
+        return 0.0
+    pour(work.slope[:count], work.floor[:count], work.cap[:count], limits.power, work.power[:count])
     value, count = 0.0, 0
     for i in range(len(picks)):
         if picks[i] != NONE:
@@ -130,10 +122,10 @@ def _copy(source: Ints, target: Ints) -> None:
 
 @kernel_leaf
 def _try(
-    options: Table, trial: Ints, budget: float, work: Vessels, picks: Ints, value: float
+    options: Table, trial: Ints, limits: Limits, work: Vessels, picks: Ints, value: float
 ) -> float:
     """Keep `trial` in `picks` if it is clearly better, so that ties go to the earlier set."""
-    tried = _value(options, trial, budget, work)
+    tried = _value(options, trial, limits, work)
     if tried <= value * (1 + 1e-12):
         return value
     _copy(trial, picks)
@@ -142,11 +134,11 @@ def _try(
 
 @kernel_leaf
 def _search_price(
-    options: Table, budget: float, to_beat: float, price: float, scratch: Scratch
+    options: Table, limits: Limits, to_beat: float, price: float, scratch: Scratch
 ) -> tuple[float, float]:
     """Minimise the dual. Leaves the sets that ask too little and too much in `scratch`."""
     under, over, trial, worth = scratch
-    high = 0.0
+    budget, high = limits.power, 0.0
     for o in range(len(options)):
         high = max(high, 1 / options[o].floor)
     high_dual, high_slope = high * budget, budget
@@ -154,7 +146,7 @@ def _search_price(
     bound, best_price = high_dual, high
     price = price if 0 < price < high else high / 4
     for _ in range(MAX_PRICES):
-        dual, asked, balancing = _respond(options, price, budget, trial, worth)
+        dual, asked, balancing, _ = _respond(options, price, limits, trial, worth)
         if dual < bound:
             bound, best_price = dual, price
         if asked > budget:
@@ -205,7 +197,7 @@ def _cross(options: Table, budget: float, price: float, under: Ints, over: Ints)
 
 @kernel
 def _cheapest_changes(
-    options: Table, price: float, gap: float, base: Ints, worth: Floats
+    options: Table, price: float, place: float, gap: float, base: Ints, worth: Floats
 ) -> tuple[Floats, Ints, int]:
     """The changes to `base` that lose less than `gap` at this price, by rising regret."""
     regrets, changes = np.empty(MAX_CHANGES + 1), np.empty((MAX_CHANGES + 1, 2), np.int64)
@@ -213,7 +205,9 @@ def _cheapest_changes(
     for o in range(len(options)):
         i = options[o].channel
         dropping = base[i] == o
-        regret = worth[i] - (0.0 if dropping else _worth(options, o, price, log_price)[0])
+        regret = worth[i] - (
+            0.0 if dropping else _worth(options, o, price, log_price)[0] - place * options[o].sigma
+        )
         if regret >= gap:
             continue
         at = count
@@ -229,7 +223,7 @@ def _cheapest_changes(
 @kernel
 def _repair(
     options: Table,
-    budget: float,
+    limits: Limits,
     price: float,
     value: float,
     picks: Ints,
@@ -241,8 +235,9 @@ def _repair(
     A set is worth at most the dual less its changes' regrets, which rules nearly all of them out.
     """
     base, _, trial, worth = scratch
-    bound = _respond(options, price, budget, base, worth)[0] * (1 - GOOD_ENOUGH)
-    regrets, changes, count = _cheapest_changes(options, price, bound - value, base, worth)
+    dual, _, _, place = _respond(options, price, limits, base, worth)
+    bound = dual * (1 - GOOD_ENOUGH)
+    regrets, changes, count = _cheapest_changes(options, price, place, bound - value, base, worth)
     tries = 4 + REPAIR_WORK // len(picks)
     for size in range(1, 4):
         for a in range(count):
@@ -256,14 +251,14 @@ def _repair(
                     _copy(base, trial)
                     for n in range(size):
                         trial[changes[chosen[n], 0]] = changes[chosen[n], 1]
-                    value = _try(options, trial, budget, work, picks, value)
+                    value = _try(options, trial, limits, work, picks, value)
                     tries -= 1
     return value
 
 
 @kernel
 def choose(
-    options: Table, budget: float, to_beat: float, price: float, picks: Ints
+    options: Table, limits: Limits, to_beat: float, price: float, picks: Ints
 ) -> tuple[float, float]:
     """Overwrite `picks` if some set is worth more than `to_beat`.
 
@@ -273,16 +268,17 @@ def choose(
         return to_beat, price
     under, over, trial = np.full((3, len(picks)), NONE)
     scratch, work = Scratch(under, over, trial, np.empty(len(picks))), vessels(len(picks))
-    bound, price = _search_price(options, budget, to_beat, price, scratch)
+    bound, price = _search_price(options, limits, to_beat, price, scratch)
     if bound <= to_beat:
         return to_beat, price
-    _cross(options, budget, price, under, over)
+    if limits.channels >= len(picks):  # A set between the two could hold too many.
+        _cross(options, limits.power, price, under, over)
     jumps = False
     for i in range(len(picks)):
         jumps |= under[i] != over[i]
-    value = _try(options, under, budget, work, picks, to_beat)
+    value = _try(options, under, limits, work, picks, to_beat)
     if jumps:
-        value = _try(options, over, budget, work, picks, value)
+        value = _try(options, over, limits, work, picks, value)
     if bound * (1 - GOOD_ENOUGH) > value:
-        value = _repair(options, budget, price, value, picks, scratch, work)
+        value = _repair(options, limits, price, value, picks, scratch, work)
     return value, price

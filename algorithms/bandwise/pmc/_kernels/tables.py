@@ -4,7 +4,7 @@ J is the number of areas and N of channels. A loop over channels passes on recor
 group: numba counts a reference to each of a group's arrays at every call. A group crosses from
 Python as a plain tuple (`Packed`), which numba types four times as fast as a named one.
 
-`LEDGER` and `DECISION` are stored byte for byte: changing either needs a new stored format.
+`LEDGER`, `DECISION` and `OFFER` are stored byte for byte: changing one needs a new stored format.
 """
 
 import math
@@ -33,6 +33,10 @@ SETTINGS = np.dtype(
         ("burst", "f8"),
         ("smoothing", "f8"),
         ("detection", "f8"),
+        ("max_channels", "f8"),
+        ("price_hold", "f8"),
+        ("margin_db", "f8"),
+        ("learns_margin", "?"),
         ("published", "?"),
         ("mixed_sensing", "?"),
         ("unlike_chains", "?"),
@@ -49,6 +53,38 @@ CHANNEL = np.dtype(
         ("sensing", "?"),
     ],
     align=True,
+)
+AREA = np.dtype(
+    [
+        ("target", "f8"),  # The mean delay to hold; 0 for an area that runs on V.
+        ("max_price", "f8"),  # The highest of its curves'.
+        ("free_price", "f8"),  # The highest that it would charge if carrying cost nothing.
+        ("learns", "?"),
+    ],
+    align=True,
+)
+LEVEL = np.dtype(
+    [
+        ("snr", "f8"),  # Linear.
+        ("efficiency", "f8"),
+        ("below", "i8"),  # The corner before it on the concave hull of the levels up to it.
+        ("step", "f8"),  # Efficiency gained per unit of SNR, from that corner.
+        ("number", "i8"),  # Its place in the modem's own table.
+    ]
+)
+OPTION = np.dtype(
+    [
+        ("sigma", "f8"),
+        ("slope", "f8"),
+        ("gain", "f8"),
+        ("floor", "f8"),
+        ("log_floor", "f8"),
+        ("cap", "f8"),
+        ("fee", "f8"),
+        ("channel", "i4"),
+        ("area", "i2"),
+        ("technology", "i2"),
+    ]
 )
 TECHNOLOGY = np.dtype([("cost", "f8"), ("false_alarm", "f8"), ("missed_detection", "f8")])
 CURVE = np.dtype(
@@ -90,6 +126,16 @@ DECISION = np.dtype(
         ("level", "i1"),
     ]
 )
+OFFER = np.dtype(
+    [
+        ("curve", "<i8"),  # That of the slot's market state.
+        ("worth", "<f8"),  # θ, or w for an area on V.
+        ("cost", "<f8"),  # The w that the price was set for.
+        ("expected", "<f8"),  # A, the arrivals a slot that the backlog was measured against.
+        ("opening", "<f8"),  # The chance that some channel could serve it at a profit.
+        ("probe", "<i8"),  # In learning demand: the side of the probe, or the point of the menu.
+    ]
+)
 
 
 class CellTables(NamedTuple):
@@ -101,13 +147,15 @@ class CellTables(NamedTuple):
     curves: Table
     points: Floats  # The price and the demand of each point of each menu.
     first_curve: Ints
+    areas: Table
+    levels: Table  # Empty for Shannon's rates.
 
 
 class Queues(NamedTuple):
     """All that the controller remembers: `backlog` in packets by area, and what it has learned."""
 
     backlog: Floats
-    trend: Floats
+    trend: Floats  # The records of `memory`, end to end.
     ledger: Table
 
     @property
@@ -134,11 +182,12 @@ class Observation(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """The arrays of a slot's decision: three by area, and a `DECISION` a channel."""
+    """The arrays of a slot's decision: four by area, and a `DECISION` a channel."""
 
     prices: Floats
     admit: Flags
     weights: Floats
+    offers: Table
     channels: Table
 
 
@@ -149,6 +198,13 @@ class Terms(NamedTuple):
     gains: Floats
     lease_prices: Floats
     stage: int
+
+
+class Limits(NamedTuple):
+    """On the expected power, and on the expected number of channels with power."""
+
+    power: float
+    channels: float
 
 
 class Outcome(NamedTuple):

@@ -6,7 +6,7 @@ Each channel takes at most one area j and technology, and a power p, to maximise
 
 where z is the price of a collision, and σ and ω are 1 for a leased channel. This is the paper's
 (29) and (47), mended: only a channel that reads idle takes power, and power has its price.
-Here the options are listed; `selection` chooses among them.
+Here the options are listed; `selection` chooses among them, or `levels` for a modem with `rates`.
 """
 
 import math
@@ -15,15 +15,18 @@ import numpy as np
 
 from bandwise._support.jit import Floats, Ints, Table, kernel
 from bandwise.pmc._kernels.beliefs import sensing_odds
-from bandwise.pmc._kernels.selection import OPTION, choose
+from bandwise.pmc._kernels.levels import Picks, choose_levels
+from bandwise.pmc._kernels.selection import choose
 from bandwise.pmc._kernels.tables import (
     IDLE,
     LN2,
     NONE,
+    OPTION,
     PLANNING,
     SENSED,
     SHORTLISTING,
     CellTables,
+    Limits,
     Terms,
 )
 from bandwise.pmc._kernels.water_filling import floor_of
@@ -117,19 +120,30 @@ def _list_options(
 
 
 @kernel
-def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
-    """Before sensing, choose what to sense and lease; after it, what to lease and for whom."""
+def select(cell: CellTables, terms: Terms, decisions: Table) -> float:
+    """Before sensing, choose what to sense and lease; after it, what to lease and for whom.
+
+    Returns the price of power.
+    """
     settings, channels, stage = cell.settings[0], cell.channels, terms.stage
-    budget = settings.max_power * (SHORTLIST_ROOM if stage == SHORTLISTING else 1.0)
+    slack = SHORTLIST_ROOM if stage == SHORTLISTING else 1.0
+    # Before sensing, half a channel more is expected than may have power: some will read busy.
+    places = settings.max_channels + (0.0 if stage == SENSED else 0.5)
+    limits = Limits(slack * settings.max_power, slack * places)
     kinds = len(cell.technologies) if stage == PLANNING else 0
     at_once = kinds if settings.mixed_sensing else min(kinds, 1)
     contenders = _contenders(terms.weights, terms.gains)
     room = np.empty(len(contenders[1]) * max(at_once, 1), OPTION)
-    picks = np.full(len(channels), NONE)
+    picks, levels = np.full((2, len(channels)), NONE)
     best, price = 0.0, 0.0
     for k in range(0, max(kinds, 1), max(at_once, 1)):
         options = _list_options(cell, terms, decisions, contenders, (k, k + at_once), room)
-        value, price = choose(options, budget, best, price, picks)
+        if len(cell.levels):
+            value, price = choose_levels(
+                options, cell.levels, limits, best, price, Picks(picks, levels)
+            )
+        else:
+            value, price = choose(options, limits, best, price, picks)
         if value <= best:
             continue
         best = value
@@ -140,7 +154,9 @@ def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
                 continue
             if stage == SENSED:
                 decision.area = options[picks[i]].area if chosen else NONE
+                decision.level = levels[i] if chosen else NONE
             else:
                 decision.eligible = chosen
                 decision.technology = options[picks[i]].technology if chosen else NONE
             decision.leased = chosen and not channels[i].sensing
+    return price if best > 0 else 0.0

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from bandwise._model.cell import Cell
 from bandwise._model.reports import ClosedSlot
 from bandwise.pmc._controller import Controller, Decision
-from bandwise.pmc._kernels.tables import DECISION, LEDGER, Queues
+from bandwise.pmc._kernels.tables import DECISION, LEDGER, OFFER, Queues
 from bandwise.pmc._slots import format_1, ring
 from bandwise.pmc._slots.packing import is_format_1, pack, unpack
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
@@ -29,6 +29,7 @@ class _Open(msgspec.Struct, array_like=True):
     power_price: float
     weights: memoryview
     gains: memoryview
+    offers: memoryview | None
 
 
 class _Core(msgspec.Struct, array_like=True):
@@ -146,6 +147,7 @@ class CellFormat:
         options = (
             len(cell.channels) * (len(cell.areas) + 2) * max(len(cell.sensing_technologies), 1)
         )
+        options *= 2 if cell.rates else 1
         if cell.policy == "pmc-paper" and any(channel.transitions for channel in cell.channels):
             return True
         return options > 2048 or len(state.controller.layout.curves) > 1024
@@ -176,14 +178,24 @@ def _open(state: CellState) -> _Open | None:
     if state.open is None:
         return None
     prices, admit, channels, cost, price, weights, gains = state.open.decision
+    offers = state.open.decision.offers
     if state.receipts[-1].calls.keys() != {"plan"}:
         gains = gains[:0]  # Only `allocation` needs them, and they can be most of a record.
-    return _Open(_raw(prices), _raw(admit), _raw(channels), cost, price, _raw(weights), _raw(gains))
+    return _Open(
+        _raw(prices),
+        _raw(admit),
+        _raw(channels),
+        cost,
+        price,
+        _raw(weights),
+        _raw(gains),
+        None if offers is None else _raw(offers),
+    )
 
 
 def _decision(stored: _Open, controller: Controller) -> Decision:
     areas, channels = len(controller.cell.areas), len(controller.cell.channels)
-    return Decision(
+    decision = Decision(
         _array(stored.prices, "<f8", areas),
         _array(stored.admit, "?", areas),
         _array(stored.channels, DECISION, channels),
@@ -192,3 +204,6 @@ def _decision(stored: _Open, controller: Controller) -> Decision:
         _array(stored.weights, "<f8", areas),
         _array(stored.gains, "<f8", -1, channels),
     )
+    if stored.offers is not None:
+        decision.offers = _array(stored.offers, OFFER, areas)
+    return decision

@@ -5,6 +5,7 @@ import numpy as np
 
 from bandwise._support.jit import Table
 from bandwise.pmc._controller import Controller, Decision
+from bandwise.pmc._kernels.memory import memory_of
 from bandwise.pmc._kernels.tables import DECISION, NONE
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
@@ -58,7 +59,11 @@ def decode(stored: bytes, controller: Controller, opener: Controller) -> CellSta
     """The state without its receipts. `opener` has the configuration of the open slot."""
     core, queues = msgspec.msgpack.decode(stored, type=_Core), controller.start()
     queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
-    queues.trend[:] = np.frombuffer(core.trend, "<f8").reshape(-1, 2)
+    areas = memory_of(controller.layout.tables, queues.trend).areas
+    areas["mean_backlog"], areas["span"] = np.frombuffer(core.trend, "<f8").reshape(len(areas), 2).T
+    areas["mean_arrivals"] = (
+        core.totals.arrivals / max(core.totals.slots, 1) / len(areas)
+    )  # A guess.
     _widen(np.frombuffer(core.ledger, _LEDGER), queues.ledger)
     return CellState(
         controller,

@@ -7,6 +7,7 @@ from bandwise._model.cell import MAX_CHANNELS, Cell
 from bandwise._model.errors import Conflict, quoted
 from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.tables import Queues
+from bandwise.pmc._slots.areas import carry_memory
 from bandwise.pmc._slots.state import CellState, Shelf, ShelvedChannel
 
 MAX_SHELVED = 4 * MAX_CHANNELS
@@ -82,8 +83,7 @@ def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tup
     areas.update(zip(before.area_ids, queues.backlog.tolist(), strict=True))
     for name, j in after.area_at.items():
         backlog[j] = areas.pop(name, 0.0)
-        if name in before.area_at:
-            trend[j] = queues.trend[before.area_at[name]]
+    carry_memory(old, queues.trend, new, trend)
 
     books, tolerance = queues.ledger[_BOOKS].tolist(), before.channels["tolerance"].tolist()
     for name, i in before.sensing_at.items():

@@ -9,6 +9,7 @@ from bandwise._model.receipts import Call
 from bandwise._model.reports import CellReport, CellTotals, ClosedSlot
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import Queues
+from bandwise.pmc._slots.areas import area_reports
 
 
 class Totals(msgspec.Struct, frozen=True, array_like=True):
@@ -151,4 +152,5 @@ class CellState(msgspec.Struct, frozen=True):
             self.collision_queue(),
             totals,
             self._by_channel("unseen"),
+            area_reports(self.controller, self.queues.trend),
         )

@@ -126,10 +126,15 @@ def plan_fields(layout: Layout, decision: Decision) -> tuple[Any, ...]:
 def allocation_fields(layout: Layout, decision: Decision) -> tuple[list[Allocation], float | None]:
     """`allocations` and `power_price`."""
     rows, areas = decision.channels, layout.area_ids
-    columns = (rows["area"].tolist(), rows["power"].tolist(), rows["rate"].tolist())
+    columns = (
+        rows["area"].tolist(),
+        rows["power"].tolist(),
+        rows["rate"].tolist(),
+        rows["level"].tolist(),
+    )
     allocations = [
-        Allocation(name, areas[area], power, rate)
-        for name, area, power, rate in zip(layout.channel_ids, *columns, strict=True)
+        Allocation(name, areas[area], power, rate, None if level == NONE else level)
+        for name, area, power, rate, level in zip(layout.channel_ids, *columns, strict=True)
         if power > 0
     ]
     return allocations, decision.power_price if allocations else None

@@ -10,9 +10,9 @@ import numpy as np
 
 from bandwise._support.jit import Flags, Floats, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.beliefs import predict
-from bandwise.pmc._kernels.collision_budget import collision_price
-from bandwise.pmc._kernels.power import give_power
-from bandwise.pmc._kernels.pricing import best_price
+from bandwise.pmc._kernels.collision_budget import collision_price, packet_worth
+from bandwise.pmc._kernels.memory import compiled_memory_of
+from bandwise.pmc._kernels.power import give_power, power_levels
 from bandwise.pmc._kernels.tables import (
     BUSY,
     IDLE,
@@ -27,9 +27,9 @@ from bandwise.pmc._kernels.tables import (
     Queues,
     Terms,
 )
-from bandwise.pmc._kernels.weights import weight
 from bandwise.pmc._policies import pmc, pmc_paper
 from bandwise.pmc._stages import faults
+from bandwise.pmc._stages.selling import set_prices, take_margins, weigh
 
 
 @kernel_leaf
@@ -50,20 +50,8 @@ def _check(cell: CellTables, seen: Observation) -> int:
 
 
 @kernel_leaf
-def _set_prices(cell: CellTables, queues: Queues, seen: Observation, chosen: Choices) -> None:
-    for j in range(len(queues.backlog)):
-        curve = cell.first_curve[j] + seen.market[j]
-        chosen.weights[j] = weight(cell.settings, queues.backlog, queues.trend, j)
-        # The backlog's bound rests on closing at V * max_price, smoothed or not.
-        full = queues.backlog[j] / cell.settings[0].v >= cell.curves[curve].max_price
-        chosen.prices[j], chosen.admit[j] = best_price(
-            cell.curves, cell.points, curve, np.inf if full else chosen.weights[j]
-        )
-
-
-@kernel_leaf
 def _appraise(
-    cell: CellTables, ledger: Table, seen: Observation, packet_worth: float, decisions: Table
+    cell: CellTables, ledger: Table, seen: Observation, worth: float, decisions: Table
 ) -> None:
     """Start each channel's decision with its chance of being idle and its price of a collision."""
     settings, channels, sensed = cell.settings[0], cell.channels, len(seen.results) > 0
@@ -82,7 +70,7 @@ def _appraise(
             if settings.published:
                 decision.collision_price = entry.queue / settings.v
             else:
-                decision.collision_price = collision_price(settings, channel, entry, packet_worth)
+                decision.collision_price = collision_price(settings, channel, entry, worth)
             if sensed and results[i] != NONE:
                 decision.technology, decision.sensed = seen.technology, results[i]
                 decision.eligible = settings.detection == 1
@@ -91,18 +79,33 @@ def _appraise(
 
 
 @kernel
+def _share_power(cell: CellTables, terms: Terms, decisions: Table, selected_at: float) -> float:
+    if len(cell.levels) == 0:
+        return give_power(cell, terms, decisions)
+    power_levels(cell, terms.gains, decisions)
+    return selected_at
+
+
+@kernel
 def open_slot(
     tables: Packed, remembered: Packed, observation: Packed, choices: Packed
 ) -> tuple[int, float, float]:
-    """`plan`, or `step` if sensing is done. Returns a fault, the cost and the price of power."""
+    """`plan`, or `step` if sensing is done. Returns a fault, the cost and the price of power.
+
+    A margin is taken off the observed gains in place.
+    """
     cell, queues = CellTables(*tables), Queues(*remembered)
     seen, chosen = Observation(*observation), Choices(*choices)
     fault = _check(cell, seen)
     if fault:
         return fault, 0.0, 0.0
     settings, decisions = cell.settings[0], chosen.channels
-    _set_prices(cell, queues, seen, chosen)
-    _appraise(cell, queues.ledger, seen, chosen.weights.mean() * settings.rate_scale, decisions)
+    memory = compiled_memory_of(cell, queues.trend)
+    if settings.learns_margin or settings.margin_db != 0:
+        take_margins(cell, memory, seen.gains)
+    weigh(cell, memory, queues.backlog, seen, chosen)
+    _appraise(cell, queues.ledger, seen, packet_worth(settings, chosen.offers), decisions)
+    set_prices(cell, memory, queues.backlog, seen, chosen)
     stage = SENSED if len(seen.results) else PLANNING
     terms = Terms(chosen.weights, seen.gains, seen.lease_prices, stage)
     if stage == SENSED and settings.detection < 1:
@@ -111,11 +114,12 @@ def open_slot(
         pmc.select(
             cell, Terms(terms.weights, terms.gains, terms.lease_prices, SHORTLISTING), decisions
         )
+    price = 0.0
     if settings.published:
         pmc_paper.select(cell, terms, decisions)
     else:
-        pmc.select(cell, terms, decisions)
-    price = give_power(cell, terms, decisions) if stage == SENSED else 0.0
+        price = pmc.select(cell, terms, decisions)
+    price = _share_power(cell, terms, decisions, price) if stage == SENSED else 0.0
     cost = 0.0
     for i in range(len(decisions)):
         if decisions[i].leased:
@@ -139,10 +143,11 @@ def allocate(
         if planned[i].leased:
             in_hand[i] = 0.0
     terms = Terms(weights, gains, in_hand, SENSED)
+    price = 0.0
     if cell.settings[0].published:
         pmc_paper.assign_in_hand(cell, terms, decisions, np.ones(len(planned), np.bool_))
     else:
-        pmc.select(cell, terms, decisions)
+        price = pmc.select(cell, terms, decisions)
         for i in range(len(planned)):
             decisions[i].leased = planned[i].leased  # Paid for, whether powered or not.
-    return give_power(cell, terms, decisions)
+    return _share_power(cell, terms, decisions, price)

@@ -12,8 +12,11 @@ from bandwise.pmc._kernels.collision_budget import (
     SMALL_BURST,
     learn_price,
     learn_price_of_shutting,
+    packet_worth,
     unseen_collisions,
 )
+from bandwise.pmc._kernels.memory import compiled_memory_of
+from bandwise.pmc._kernels.pacing import learn_power_price, learn_worth
 from bandwise.pmc._kernels.power import clear_chance
 from bandwise.pmc._kernels.tables import (
     BUSY,
@@ -28,6 +31,7 @@ from bandwise.pmc._kernels.tables import (
 )
 from bandwise.pmc._kernels.weights import follow
 from bandwise.pmc._stages import faults
+from bandwise.pmc._stages.selling import learn_from_deliveries, learn_from_sales
 
 
 @kernel_leaf
@@ -69,7 +73,7 @@ def _settle_channels(
     cell: CellTables, before: Table, chosen: Choices, outcome: Outcome, ledger: Table
 ) -> None:
     settings, technologies = cell.settings[0], cell.technologies
-    packet_worth = chosen.weights.sum() / len(chosen.weights) * settings.rate_scale
+    worth = packet_worth(settings, chosen.offers)
     for i in range(len(ledger)):
         ledger[i] = before[i]
         channel, decision, entry = cell.channels[i], chosen.channels[i], ledger[i]
@@ -90,9 +94,9 @@ def _settle_channels(
         risk = settings.detection * risk + unseen
         if settings.burst > SMALL_BURST:
             learn_price(settings, channel, entry, risk)
-        elif decision.collision_price < np.inf and packet_worth > 0:
+        elif decision.collision_price < np.inf and worth > 0:
             earned = _earned(technologies, chosen.weights, decision, outcome.power_price)
-            learn_price_of_shutting(settings, channel, entry, risk, earned / packet_worth)
+            learn_price_of_shutting(settings, channel, entry, risk, earned / worth)
         if channel.activity != FIXED:
             # An agent that delivered nothing may not have transmitted at all.
             sent = powered and (len(outcome.delivered) == 0 or outcome.delivered[decision.area] > 0)
@@ -114,12 +118,25 @@ def close_slot(
         return fault, 0.0, 0.0, 0.0
     _settle_channels(cell, before.ledger, chosen, outcome, after.ledger)
     carried = outcome.delivered if len(outcome.delivered) else _promised(chosen.channels, outcome)
+    for n in range(len(after.trend)):
+        after.trend[n] = before.trend[n]
+    settings, memory = cell.settings[0], compiled_memory_of(cell, after.trend)
     revenue = arrived = served = 0.0
     for j in range(len(after.backlog)):
-        accepted = outcome.arrivals[j] if chosen.admit[j] else 0.0
-        sent = min(carried[j], before.backlog[j])
-        after.backlog[j] = before.backlog[j] - sent + accepted
-        follow(before.trend, after.backlog, after.trend, j)
+        area, known, waiting = cell.areas[j], memory.areas[j], before.backlog[j]
+        accepted, sent = outcome.arrivals[j] if chosen.admit[j] else 0.0, min(carried[j], waiting)
+        after.backlog[j] = backlog = waiting - sent + accepted
+        follow(area, known, backlog, accepted)
+        if outcome.witnessed:
+            known.stalled = known.stalled + 1 if waiting > 0 and sent == 0 else 0.0
+            if settings.learns_margin and len(outcome.delivered):
+                learn_from_deliveries(known, chosen, outcome, j, waiting)
+            if area.target > 0:
+                learn_power_price(known, outcome.power_price)
+                learn_worth(area, known, chosen.offers[j], backlog, accepted, settings.price_hold)
+        if len(memory.markets):
+            learn_from_sales(cell, memory, chosen, j, accepted if outcome.witnessed else -1.0)
+        known.clock += 1
         revenue += chosen.prices[j] * accepted
         arrived += accepted
         served += sent
