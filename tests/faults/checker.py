@@ -35,12 +35,18 @@ def explain(subject, history):
     states = [subject.start()]
     for entry in history:
         if isinstance(entry, Read):
-            states = [s for s in states if msgspec.to_builtins(s.report()) == entry.report]
+            states = [s for s in states if _agrees(s, entry.report)]
         else:
             states = list({subject.key(s): s for s in _after(subject, states, entry)}.values())
         if not states:
             return f"{subject.name}: no history explains {entry}"
     return None
+
+
+def _agrees(state, read):
+    """In all that was read but `areas`: the release kept nothing to work those out from."""
+    own = msgspec.to_builtins(state.report())
+    return all(own[name] == value for name, value in read.items() if name != "areas")
 
 
 def _after(subject, states, call):

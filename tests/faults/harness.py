@@ -7,7 +7,6 @@ runs every kind of store in turn. All traffic stays on loopback, and a run ends 
 
 import argparse
 import asyncio
-import itertools
 import json
 import random
 import sys
@@ -19,9 +18,24 @@ from pathlib import Path
 from tests.faults.checker import Read, explain
 from tests.faults.nemesis import Deployment
 from tests.faults.proxy import Proxy
-from tests.faults.subjects import AGENTS, DEADLINE, CellSubject, PoolSubject
+from tests.faults.subjects import (
+    AGENTS,
+    DEADLINE,
+    FIELDS,
+    RELEASED_FIELDS,
+    CellSubject,
+    PoolSubject,
+)
 
-SETUPS = ("embedded", "standalone", "sentinel", "cluster", "sentinel-lossy", "cluster-lossy")
+SETUPS = (
+    "embedded",
+    "standalone",
+    "sentinel",
+    "cluster",
+    "upgrade",
+    "sentinel-lossy",
+    "cluster-lossy",
+)
 LOSSY_SHARE = 4
 """Runs that lose writes cannot be replayed, only held to the budget, so they are shorter."""
 MAX_SECONDS = 3600
@@ -44,7 +58,8 @@ async def _drive(deployment, slots, faults, cells, pools, seed):
             url,
             (seed, n),
             deployment.lossy,
-            {} if deployment.lossy else AGENTS[n % len(AGENTS)],
+            {} if deployment.lossy or deployment.upgrading else AGENTS[n % len(AGENTS)],
+            RELEASED_FIELDS if deployment.upgrading else FIELDS[n % len(FIELDS)],
         )
         for n in range(cells)
     ]
@@ -68,7 +83,7 @@ async def _drive(deployment, slots, faults, cells, pools, seed):
     async with asyncio.TaskGroup() as group:
         for subject in subjects:
             group.create_task(play(subject))
-        for n, fault in zip(range(faults), itertools.cycle(deployment.faults()), strict=False):
+        for n, fault in zip(range(faults), deployment.faults(), strict=False):
             await reach(max((n + 1) * share, acknowledged() + 20))
             await asyncio.to_thread(fault, dice.choice(stations).name)
             await asyncio.to_thread(deployment.heal)

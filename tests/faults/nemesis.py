@@ -1,5 +1,6 @@
 """Faults in the processes that the harness itself started. Each returns once they have healed."""
 
+import itertools
 import os
 import signal
 import time
@@ -7,8 +8,10 @@ from contextlib import ExitStack
 
 import httpx
 
+from bandwise_service._settings import environment_without_settings
 from bandwise_service._storage.records import key_of
-from tests.support.servers import DEPLOYMENTS, Replicated, wait_until
+from tests.support.release import as_released
+from tests.support.servers import DEPLOYMENTS, Cluster, Replicated, Standalone, wait_until
 from tests.support.service import Service, parent_of
 
 
@@ -18,15 +21,21 @@ class Deployment(ExitStack):
     def __init__(self, folder, store, lossy, planted):
         super().__init__()
         self.lossy, self.store, self.services = lossy, None, []
+        self.upgrading = store == "upgrade"
         try:
             flags = []
             if store != "embedded":
-                self.store = self.enter_context(DEPLOYMENTS[store](folder))
+                self.store = self.enter_context(
+                    DEPLOYMENTS.get(store, Standalone)(folder, cuttable=True)
+                )
                 waits = isinstance(self.store, Replicated) and not lossy
                 flags = ["--redis-url", self.store.url, "--wait-replicas", str(int(waits))]
-            options = (
-                {"module": "tests.faults.planted", "env": {"PLANTED": planted}} if planted else {}
-            )
+            options = {}
+            if planted:
+                options = {"module": "tests.faults.planted", "env": {"PLANTED": planted}}
+            if self.upgrading:
+                self.store.nodes[0].do("ACL", "SETUSER", "bandwise", "+role", "+ping")
+                options = as_released()
             for n, workers in enumerate(["1"] if planted else ["2", "1"] if self.store else ["2"]):
                 service = Service(folder / f"service-{n}", "--workers", workers, *flags, **options)
                 self.services.append(self.enter_context(service))
@@ -36,14 +45,20 @@ class Deployment(ExitStack):
             raise
 
     def faults(self):
-        return [
+        """Without end."""
+        if self.upgrading:
+            yield from (self.kill_store, self.upgrade, self.kill_worker, self.upgrade)
+        usual = [
             self.kill_store,
+            *[self.partition] * isinstance(self.store, Replicated),
+            *[self.reshard] * isinstance(self.store, Cluster),
             self.kill_worker,
             self.kill_store,
             self.freeze_store,
             self.kill_service,
             self.stop_service,
         ]
+        yield from itertools.cycle(usual)
 
     def heal(self):
         for service in self.services:
@@ -58,6 +73,22 @@ class Deployment(ExitStack):
             self.store.fail_over(key_of("cell", cell), lose_seconds=1.5)
         else:
             self.store.fail_over(key_of("cell", cell))
+
+    def partition(self, cell):
+        self.store.partition(key_of("cell", cell))
+
+    def reshard(self, cell):
+        for _ in self.store.moving(key_of("cell", cell)):
+            time.sleep(0.3)
+
+    def upgrade(self, cell):
+        """Replace one released instance, while the other goes on serving."""
+        service = next(s for s in self.services if "bandwise_service._local" in s._command)
+        service._command[2], service._env = (
+            "bandwise_service._cli.tethered",
+            environment_without_settings(),
+        )
+        self._restart(signal.SIGTERM, service)
 
     def freeze_store(self, cell):
         """Long enough for agents to give up, too short for a failover."""
@@ -82,8 +113,8 @@ class Deployment(ExitStack):
     def stop_service(self, cell):
         self._restart(signal.SIGTERM)
 
-    def _restart(self, how):
-        service = self.services[-1]
+    def _restart(self, how, service=None):
+        service = service or self.services[-1]
         if len(self.services) == 1:
             wait_until(lambda: len(service.worker_pids()) == 2)
         workers = service.worker_pids()

@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from contextlib import suppress
 
-from bandwise_service._harness.connection import Connection
-from bandwise_service.client._wire import Request
+from bandwise_service.client._http import Request, Server
+from bandwise_service.client._streams import Streams
 
 MISHAPS = ("cut after commit", "dropped", "duplicated", "delayed")
 CHANCE = 0.04
@@ -17,7 +17,7 @@ class Proxy:
 
     def __init__(self, urls, random, longest_delay):
         self.counts, self.server_errors = Counter(), []
-        self._idle = {url: [] for url in urls}
+        self._instances = [Streams(Server(url, None, None)) for url in urls]
         self._random, self._longest_delay = random, longest_delay
         self._tasks = set()
 
@@ -30,9 +30,8 @@ class Proxy:
         self._server.close()
         while self._tasks:
             await asyncio.wait(set(self._tasks))
-        for connections in self._idle.values():
-            for connection in connections:
-                connection.close()
+        for instance in self._instances:
+            await instance.close()
 
     async def _serve(self, reader, writer):
         with suppress(OSError, asyncio.IncompleteReadError):
@@ -69,14 +68,13 @@ class Proxy:
 
     async def _send(self, request, delay):
         await asyncio.sleep(delay)
-        url = self._random.choice(list(self._idle))
-        connection = self._idle[url].pop(0) if self._idle[url] else Connection(url, None)
+        instance = self._random.choice(self._instances)
+        instance._idle.reverse()  # Or one connection, and so one worker, would take most calls.
         try:
             async with asyncio.timeout(60):
-                reply = await connection.send(request)
+                reply = await instance.send(request)
         except OSError:
             return None
-        self._idle[url].append(connection)
         if reply.status >= 500 and reply.status != 503:
             self.server_errors.append(reply)
         return reply

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bandwise import Cell, admission, pmc
+from bandwise import Cell, CollisionReport, admission, pmc
 from bandwise.simulation._reporting import Reporter
 from bandwise.simulation._scenario import Reporting
 from bandwise_service._runtime.slot_calls import CALLS
@@ -19,6 +19,9 @@ DEADLINE = 0.4
 TOLERANCE, BURST = 0.02, 3
 AGENTS = ({}, {"delay": 4, "every": 3}, {}, {"share": 0.5})
 """How each cell's agent reports. Lost writes can forgive late reports, so those runs have none."""
+FIELDS = ({}, {}, {"target_delay": 10, "rates": "lte", "price_hold": 20})
+RELEASED_FIELDS = {"collision_burst": 10}
+"""The release decides as this code does, except with a small burst."""
 BLIND = {"id": "high", "cost": 0, "false_alarm": 0, "missed_detection": 1}
 
 
@@ -32,7 +35,8 @@ class Recording(AsyncClient):
         if request.method != "POST":
             return await super()._send(request)
         if request not in self._calls:
-            number, name = [*request.path.split("/")[5:], "event"][:2]
+            kind, number, *rest = request.path.split("/")[4:]
+            name = rest[0] if rest else kind
             self._calls[request] = Call(int(number), name, request.body)
             self.history.append(self._calls[request])
         before, self.undecided = self.undecided, True
@@ -56,13 +60,15 @@ class Recording(AsyncClient):
 class CellSubject:
     """Its primary users are far busier than configured, so the hard budget is what holds."""
 
-    def __init__(self, name, url, seed, cautious, reporting):
+    def __init__(self, name, url, seed, cautious, reporting, fields):
         self.name, self.path, self.client = name, f"/v1/cells/{name}", Recording(url)
         self.random, self.cautious = np.random.default_rng(seed), cautious
         watched = [sensing(f"s{n}", TOLERANCE, idle_probability=0.999) for n in range(3)]
-        self.config = small(
-            channels=[*watched, leasing("l")], areas=areas("a", "b"), collision_burst=BURST
+        self.config = (
+            small(channels=[*watched, leasing("l")], areas=areas("a", "b"), collision_burst=BURST)
+            | fields
         )
+        self.burst = self.config["collision_burst"]
         self.reporting = Reporting(**reporting)
         self.reporter, self.heard = Reporter(self.reporting), []
         if self.reporting.share < 1:
@@ -129,8 +135,8 @@ class CellSubject:
 
     def violations(self, report):
         """What must hold even where the store loses writes."""
-        if self.worst_excess() > BURST + 1e-9:
-            yield f"{self.name}: collision budget exceeded, by {self.worst_excess() - BURST:.2f}"
+        if self.worst_excess() > self.burst + 1e-9:
+            yield f"{self.name}: collision budget exceeded, by {self.worst_excess() - self.burst:.2f}"
         totals = report["totals"]
         if totals["arrivals"] > self.arrived or totals["slots"] > self.number:
             yield f"{self.name}: more was counted than happened"
@@ -139,6 +145,8 @@ class CellSubject:
         return pmc.configure(None, Cell.read(self.config))
 
     def apply(self, state, call):
+        if call.name == "collisions":
+            return pmc.report_collisions(state, call.number, CollisionReport.read(call.body))
         rule, body, _ = CALLS[call.name]
         return rule(state, call.number, body.read(call.body))
 
@@ -146,7 +154,14 @@ class CellSubject:
         """All that later answers depend on."""
         opened = state.open and state.open.decision.channels.tobytes()
         queues = (array.tobytes() for array in state.queues)
-        return (*queues, state.totals, state.last_slot, state.last_reported, opened)
+        return (
+            *queues,
+            state.totals,
+            state.last_slot,
+            state.last_reported,
+            state.late_reports,
+            opened,
+        )
 
 
 class PoolSubject:

@@ -4,7 +4,9 @@ from tests.faults.harness import run
 from tests.faults.subjects import BURST
 
 
-@pytest.mark.parametrize(("setup", "faults"), [("embedded", 5), ("sentinel", 2), ("cluster", 2)])
+@pytest.mark.parametrize(
+    ("setup", "faults"), [("embedded", 5), ("sentinel", 2), ("cluster", 3), ("upgrade", 4)]
+)
 def test_no_slot_is_lost_or_counted_twice(tmp_path, setup, faults):
     summary = run(tmp_path, setup, slots=1000, faults=faults)
     assert summary["violations"] == []

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bandwise.pmc._slots.format import HISTORY_SLOTS
+from bandwise.pmc._slots.ring import HISTORY_SLOTS
 from tests.support.cells import SEEN, small
 from tests.support.commands import bandwise
 from tests.support.release import assert_holds

@@ -1,18 +1,12 @@
 """One suite for every kind of store, each on real server processes with a password."""
 
-import asyncio
-import signal
-from contextlib import contextmanager
-
 import pytest
-from redis.crc import key_slot
 
-from bandwise import Invalid
 from bandwise_service._errors import StoreUnavailable
-from bandwise_service._storage.address import parse_address
-from bandwise_service._storage.records import ABSENT, Records, key_of
+from bandwise_service._storage.records import ABSENT, key_of
 from tests.support.cells import SEEN, small
-from tests.support.servers import DEPLOYMENTS, PASSWORD, Cluster, Replicated, wait_until
+from tests.support.records import connected, frozen, record, refusal
+from tests.support.servers import DEPLOYMENTS, PASSWORD, Replicated, wait_until
 from tests.support.service import Service, problem
 
 
@@ -33,28 +27,6 @@ def served(store, tmp_path_factory):
     with Service(tmp_path_factory.mktemp("service"), *flags) as running:
         running.wait_ready()
         yield running
-
-
-@contextmanager
-def connected(url, timeout=10, **options):
-    """Yields a function that calls a method of `Records` and waits for it."""
-    with asyncio.Runner() as runner:
-        records = Records(parse_address(url), timeout, **options)
-        yield lambda method, *arguments: runner.run(getattr(records, method)(*arguments))
-        runner.run(records.close())
-
-
-@contextmanager
-def frozen(node):
-    node.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        node.process.send_signal(signal.SIGCONT)
-
-
-def record(version, **more):
-    return {b"version": version, b"live": b"a"} | {k.encode(): v for k, v in more.items()}
 
 
 def test_a_swap_acts_only_on_the_version_that_was_read(store, name):
@@ -111,23 +83,35 @@ def test_a_server_that_hangs_or_is_full_is_unavailable(store, name):
     key = key_of("test", name)
     node = store.primary(key)
     with connected(store.url, 0.2) as do:
-        wait_until(lambda: not _refusal(do, "whole", key))
+        wait_until(lambda: not refusal(do, "whole", key))
         with frozen(node), pytest.raises(StoreUnavailable, match="no answer within"):
             do("whole", key)
     with connected(store.url) as do:
         node.do("CONFIG", "SET", "maxmemory", 1)
         with pytest.raises(StoreUnavailable, match="OOM"):
             do("swap", key, ABSENT, "write", record(b"1"))
+        assert "OOM" in refusal(do, "ping")
         node.do("CONFIG", "SET", "maxmemory", 0)
         assert do("whole", key) == {}
 
 
-def _refusal(do, *call):
+@pytest.mark.parametrize(
+    ("setting", "value", "code"),
+    [("maxmemory", 1, "OOM"), ("min-replicas-to-write", 5, "NOREPLICAS")],
+)
+def test_a_store_that_refuses_writes_is_not_ready(store, served, name, setting, value, code):
+    node = store.primary(key_of("cell", name))
+    served.put(name, small())
+    node.do("CONFIG", "SET", setting, value)
     try:
-        do(*call)
-    except StoreUnavailable as error:
-        return error.detail
-    return ""
+        assert code in problem(served.http.get("/readyz"), 503, "store_unavailable")["detail"]
+        scraped = served.http.get("/metrics").text
+    finally:
+        node.do("CONFIG", "SET", setting, 0)
+    assert "bandwise_store_up 0" in scraped
+    assert name in scraped
+    served.wait_ready()
+    assert not node.client.keys("bandwise:probe:*")
 
 
 def test_a_commit_and_its_replay_wait_for_replicas(store, name):
@@ -139,10 +123,8 @@ def test_a_commit_and_its_replay_wait_for_replicas(store, name):
         connected(store.url, 0.6, wait_replicas=2) as other,
     ):
         # On a busy machine the deadline may strike before the replicas are counted: try again.
-        wait_until(
-            lambda: "of 2 replicas" in _refusal(do, "swap", key, b"1", "write", record(b"1"))
-        )
-        wait_until(lambda: "of 2 replicas" in _refusal(other, "swap", key, b"1", "confirm"))
+        wait_until(lambda: "of 2 replicas" in refusal(do, "swap", key, b"1", "write", record(b"1")))
+        wait_until(lambda: "of 2 replicas" in refusal(other, "swap", key, b"1", "confirm"))
         assert other("swap", key, b"1", "check") is None
 
 
@@ -173,36 +155,3 @@ def test_the_service_rides_out_the_death_of_a_primary(store, served, name):
     patiently(lambda: served.call(name, 0, "outcome", outcome))
     assert served.state(name)["totals"]["arrivals"] == 9
     assert PASSWORD not in served.log.read_text()
-
-
-def test_a_cluster_key_is_followed_while_its_slot_moves(tmp_path):
-    key = key_of("test", "moving")
-    with Cluster(tmp_path) as cluster, connected(cluster.url) as do:
-        source, slot = cluster.primary(key), key_slot(key)
-        target = next(node for node in cluster.nodes[:3] if node is not source)
-        source_id, target_id = (node.do("CLUSTER", "MYID") for node in (source, target))
-        do("swap", key, ABSENT, "write", record(b"1"))
-        target.do("CLUSTER", "SETSLOT", slot, "IMPORTING", source_id)
-        source.do("CLUSTER", "SETSLOT", slot, "MIGRATING", target_id)
-        source.do("MIGRATE", "127.0.0.1", target.port, key, 0, 5000, "AUTH", PASSWORD)
-        assert do("swap", key, b"1", "write", record(b"2")) is None
-        for node in (target, source):
-            node.do("CLUSTER", "SETSLOT", slot, "NODE", target_id)
-        assert do("swap", key, b"2", "write", record(b"3")) is None
-        assert target.client.hget(key, "version") == b"3"
-
-
-@pytest.mark.parametrize(
-    "url",
-    [
-        "http://:hunter2@h",
-        "redis://:hunter2@h:x",
-        "redis+sentinel://:hunter2@h",
-        "redis://h?hunter2=1",
-        "redis://:hun/ter2@h",
-    ],
-)
-def test_a_bad_url_is_not_repeated(url):
-    with pytest.raises(Invalid, match="redis_url") as caught:
-        parse_address(url)
-    assert "ter2" not in caught.value.detail

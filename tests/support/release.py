@@ -48,8 +48,13 @@ def run_python(*arguments, released):
     return json.loads(done.stdout)
 
 
+def as_released():
+    """The options that make a `Service` run the release."""
+    return {"env": release_path(), "module": "bandwise_service._local"}
+
+
 def released_service(folder, *flags):
-    return Service(folder, *flags, env=release_path(), module="bandwise_service._local")
+    return Service(folder, *flags, **as_released())
 
 
 def assert_holds(now, then, where=""):

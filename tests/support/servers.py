@@ -7,6 +7,7 @@ import socket
 import subprocess
 import time
 from contextlib import suppress
+from pathlib import Path
 from urllib.parse import quote
 
 import redis
@@ -16,8 +17,16 @@ from redis.crc import key_slot
 from redis.retry import Retry
 
 from bandwise_service._storage.embedded import server_binary
+from tests.support.relay import Relay
 
 PASSWORD = "p@ss/w0rd:of-the-store"
+_MANUAL = (Path(__file__).parents[2] / "docs" / "operating.md").read_text()
+SERVER_ACL, SENTINEL_ACL = (
+    line.replace("PASSWORD", PASSWORD)
+    for line in _MANUAL.splitlines()
+    if line.startswith("user bandwise")
+)
+"""Bandwise is tested as the user that the manual describes. Peers are `default`; tests are `admin`."""
 
 
 def wait_until(condition, seconds=60, what=None):
@@ -45,9 +54,9 @@ def tls_binary():
     return shutil.which("redis-server") or shutil.which("valkey-server")
 
 
-def make_certificates(folder):
+def make_certificates(folder, names=("127.0.0.1", "localhost")):
     authority = trustme.CA()
-    certificate = authority.issue_cert("127.0.0.1", "localhost")
+    certificate = authority.issue_cert(*names)
     paths = {name: folder / f"{name}.pem" for name in ("ca", "cert", "key")}
     authority.cert_pem.write_to_path(paths["ca"])
     certificate.cert_chain_pems[0].write_to_path(paths["cert"])
@@ -61,6 +70,10 @@ class Server:
         self.folder = folder / str(self.port)
         self.folder.mkdir()
         config = ["bind 127.0.0.1", f'dir "{self.folder}"', f'requirepass "{PASSWORD}"']
+        config += [
+            SENTINEL_ACL if sentinel else SERVER_ACL,
+            f"user admin on >{PASSWORD} ~* &* +@all",
+        ]
         if tls:
             config += ["port 0", f"tls-port {self.port}", "tls-replication yes", "tls-cluster yes"]
             files = {"cert": "cert", "key": "key", "ca-cert": "ca"}
@@ -73,6 +86,7 @@ class Server:
         (self.folder / "conf").write_text("\n".join([*config, *lines, ""]))
         secure = tls and {
             "ssl": True,
+            "ssl_check_hostname": False,
             "ssl_ca_certs": tls["ca"],
             "ssl_certfile": tls["cert"],
             "ssl_keyfile": tls["key"],
@@ -80,6 +94,7 @@ class Server:
         self.client = redis.Redis(
             "127.0.0.1",
             self.port,
+            username="admin",
             password=PASSWORD,
             socket_timeout=3,
             retry=Retry(NoBackoff(), 1),
@@ -112,9 +127,10 @@ class Server:
 class Standalone:
     scheme, path = "", ""
 
-    def __init__(self, folder, tls=False):
-        self.folder, self.tls = folder, make_certificates(folder) if tls else None
-        self.nodes, self.sentinels = [], []
+    def __init__(self, folder, tls=False, *, cuttable=False):
+        """With TLS the certificate is for the name in the URL, and not for any address."""
+        self.folder, self.tls = folder, make_certificates(folder, ["localhost"]) if tls else None
+        self.nodes, self.sentinels, self.relays, self.cuttable = [], [], [], cuttable
         try:
             self.build()
         except BaseException:
@@ -130,14 +146,17 @@ class Standalone:
 
     @property
     def url(self):
-        hosts = ",".join(f"127.0.0.1:{server.port}" for server in self.sentinels or self.nodes)
+        host = "localhost" if self.tls else "127.0.0.1"
+        hosts = ",".join(f"{host}:{server.port}" for server in self.sentinels or self.nodes)
         password = quote(PASSWORD, safe="")
-        options = [f"sentinel_password={password}"] if self.sentinels else []
+        options = (
+            [f"sentinel_username=bandwise&sentinel_password={password}"] if self.sentinels else []
+        )
         if self.tls:
             files = {"ca_certs": "ca", "certfile": "cert", "keyfile": "key"}
             options += [f"ssl_{option}={self.tls[name]}" for option, name in files.items()]
         scheme = f"redis{'s' * bool(self.tls)}{self.scheme}"
-        return f"{scheme}://:{password}@{hosts}{self.path}?{'&'.join(options)}"
+        return f"{scheme}://bandwise:{password}@{hosts}{self.path}?{'&'.join(options)}"
 
     def primary(self, key=b""):
         return next(node for node in self.nodes if node.is_primary())
@@ -152,6 +171,8 @@ class Standalone:
     def stop(self):
         for server in self.sentinels + self.nodes:
             server.kill()
+        for relay in self.relays:
+            relay.close()
 
     def __enter__(self):
         return self
@@ -183,6 +204,21 @@ class Replicated(Standalone):
         self.rejoin(old, heir)
         wait_until(old.is_in_sync)
         self.settle()
+
+    def partition(self, key=b""):
+        """Cut the key's primary off from its peers, but not from Bandwise, until it is replaced."""
+        old = self.primary(key)
+        heir = self.replica_of(old)
+        self.isolate(old, True)
+        wait_until(heir.is_primary, 120)
+        time.sleep(0.5)  # For this long there are two primaries.
+        self.isolate(old, False)
+        wait_until(old.is_in_sync, 120)
+        self.settle()
+
+    def isolate(self, node, cut):
+        node.do("ACL", "SETUSER", "default", "off" if cut else "on")
+        node.do("CLIENT", "KILL", "USER", "default")
 
 
 class Sentinel(Replicated):
@@ -222,14 +258,17 @@ class Cluster(Replicated):
 
     def build(self):
         buses = [fixed_port() for _ in range(6)]
-        for bus in buses:
+        self.relays = [Relay(bus) for bus in buses if self.cuttable]
+        for n, bus in enumerate(buses):
             self.add(
+                *([f"cluster-announce-bus-port {self.relays[n].port}"] if self.cuttable else []),
                 "cluster-enabled yes",
                 f"cluster-port {bus}",
                 "cluster-node-timeout 1500",
                 "cluster-replica-validity-factor 0",
                 "repl-ping-replica-period 1",
             )
+        buses = [relay.port for relay in self.relays] or buses
         for n, node in enumerate(self.nodes):
             node.do("CLUSTER", "SET-CONFIG-EPOCH", n + 1)
             if n < 3:
@@ -251,6 +290,28 @@ class Cluster(Replicated):
 
     def rejoin(self, old, heir):
         old.start()
+
+    def isolate(self, node, cut):
+        super().isolate(node, cut)
+        name = node.do("CLUSTER", "MYID")  # Every message on the bus starts with its sender's.
+        for other, relay in zip(self.nodes, self.relays, strict=True):
+            relay.cut(lambda first, other=other: not (cut and (other is node or name in first)))
+
+    def moving(self, key, target=None):
+        """Move the key's hash slot, pausing after it is marked and after its keys have gone."""
+        source, slot = self.primary(key), key_slot(key)
+        primaries = [node for node in self.nodes if node.is_primary() and node is not source]
+        target = target or primaries[0]
+        source_id, target_id = (node.do("CLUSTER", "MYID") for node in (source, target))
+        target.do("CLUSTER", "SETSLOT", slot, "IMPORTING", source_id)
+        source.do("CLUSTER", "SETSLOT", slot, "MIGRATING", target_id)
+        yield target
+        for each in source.do("CLUSTER", "GETKEYSINSLOT", slot, 100):
+            source.do("MIGRATE", "127.0.0.1", target.port, each, 0, 5000, "AUTH", PASSWORD)
+        yield target
+        for node in (target, source):
+            node.do("CLUSTER", "SETSLOT", slot, "NODE", target_id)
+        wait_until(lambda: self.primary(key) is target)
 
     def settle(self):
         def agreed():

@@ -6,10 +6,11 @@ from bandwise.simulation._plots import plot_run
 from bandwise.simulation._run import simulate
 from bandwise.simulation._scenario import Scenario, load_scenario
 from bandwise.simulation._station import Station
-from bandwise.simulation._tally import Estimate, Run, Tally
+from bandwise.simulation._tally import AreaRun, Estimate, Run, Tally
 from bandwise.simulation._tune import tune
 
 __all__ = [
+    "AreaRun",
     "Estimate",
     "Run",
     "Scenario",

@@ -7,8 +7,7 @@ import secrets
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from starlette.datastructures import Headers
-
+from bandwise_service._api.exchange import Headers
 from bandwise_service._errors import Forbidden, Unauthorized
 from bandwise_service._settings import Settings, is_loopback
 from bandwise_service._storage.repository import Repository
@@ -40,28 +39,30 @@ class Access:
         self._admin = digest(token.get_secret_value()) if token else None
         self._local = is_loopback(settings.host) and not settings.no_auth
         self._repositories = {repository.kind: repository for repository in repositories}
-        self._seen_host: str | None = None
+        self._seen_host: bytes | None = None
 
     def screen(self, headers: Headers, method: str) -> None:
         """With no token to stop them, keep other sites' pages from reaching the service."""
         if self._admin is not None:
             return
-        host, origin = headers.get("host", "localhost"), headers.get("origin")
+        host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
         if self._local and host != self._seen_host:
-            if not is_loopback(_hostname(host)):  # A name that was rebound to this machine.
+            if not is_loopback(
+                _hostname(host.decode("latin-1"))
+            ):  # A name that was rebound to this machine.
                 raise Forbidden(
                     "without BANDWISE_ADMIN_TOKEN, it must be localhost or a loopback address",
                     field="Host",
                 )
             self._seen_host = host
-        if origin is not None and method != "GET" and origin.partition("://")[2] != host:
+        if origin is not None and method != "GET" and origin.partition(b"://")[2] != host:
             raise Forbidden("pages from other origins may not change this service", field="Origin")
 
     def identify(self, headers: Headers) -> Owner | None:
         """The token's owner; None for the admin, which is everybody if no token is set."""
         if self._admin is None:
             return None
-        scheme, _, token = headers.get("authorization", "").partition(" ")
+        scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         if scheme.lower() != "bearer" or not (token := token.strip()):
             raise Unauthorized("send the header Authorization: Bearer <token>")
         presented = digest(token)

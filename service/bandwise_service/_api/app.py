@@ -66,19 +66,19 @@ def create_app() -> Gate:
         title="Bandwise",
         version=version("bandwise"),
         description="Prices, spectrum and power for a secondary operator, slot by slot.",
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_parameters={"validatorUrl": None},
         redirect_slashes=False,
         lifespan=lifespan,
         exception_handlers={404: _no_such_route, 405: _no_such_method},
     )
     access, routes = Access(settings, cells, pools), Routes(app)
-    slot_calls = add_slot_routes(routes, Resource(cells, access), calls)
+    slot_call = add_slot_routes(routes, access, calls)
     add_pool_routes(routes, Resource(pools, access), solver)
     add_cell_routes(routes, Resource(cells, access))
     add_health_routes(routes, records, Scraper(settings, cells, pools))
     add_console(app)
-    return Gate(app, access, slot_calls)
+    return Gate(app, access, slot_call)
 
 
 async def _no_such_route(request: Request, error: HTTPException) -> Response:
@@ -88,9 +88,8 @@ async def _no_such_route(request: Request, error: HTTPException) -> Response:
 async def _no_such_method(request: Request, error: HTTPException) -> Response:
     routes = [route for route in request.app.routes if isinstance(route, Route)]
     near = [route for route in routes if route.matches(request.scope)[0] != Match.NONE]
-    allowed = (
-        ", ".join(sorted({method for route in near for method in route.methods or ()})) or "GET"
-    )
+    methods = {method for route in near for method in route.methods or ()} or {"GET"}
+    allowed = ", ".join(sorted(methods | ({"HEAD"} if "GET" in methods else set())))
     metrics.ERRORS.labels("method_not_allowed").inc()
     response = problem("method_not_allowed", f"this route takes {allowed}")
     response.headers["allow"] = allowed

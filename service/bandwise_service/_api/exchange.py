@@ -4,12 +4,14 @@ Routes take the bare request: FastAPI's own parsing buffers a body before it can
 its dependency injection costs as much as deciding a slot.
 """
 
+import zlib
 from collections.abc import Callable
 from typing import TypeVar
 
 import msgspec
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
+from starlette.types import Receive, Scope
 
 from bandwise import Invalid
 from bandwise.inputs import MAX_SEQUENCE, quoted, require_id
@@ -17,6 +19,7 @@ from bandwise_service._errors import NotJson, TooLarge
 from bandwise_service._storage.repository import parse_body
 
 T = TypeVar("T")
+Headers = dict[bytes, bytes]
 
 MAX_BODY_BYTES = 4 * 1024 * 1024
 
@@ -36,21 +39,51 @@ async def read_body(request: Request, parse: Callable[[bytes], T]) -> T:
 
 
 async def read_bytes(request: Request) -> bytes:
-    headers = request.headers
-    media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type != "application/json":
+    return await receive_json(headers_of(request.scope), request.receive)
+
+
+def headers_of(scope: Scope) -> Headers:
+    return dict(reversed(scope["headers"]))  # The first of a name counts.
+
+
+async def receive_json(headers: Headers, receive: Receive) -> bytes:
+    media_type = headers.get(b"content-type", b"")
+    if media_type.partition(b";")[0].strip().lower() != b"application/json":
         raise NotJson("send the header Content-Type: application/json")
-    declared = headers.get("content-length", "0")
-    size, chunks = int(declared) if declared.isdigit() else 0, []
-    if size <= MAX_BODY_BYTES:
-        size = 0
-        async for chunk in request.stream():
-            chunks.append(chunk)
-            if (size := size + len(chunk)) > MAX_BODY_BYTES:
-                break
-    if size > MAX_BODY_BYTES:
-        raise TooLarge("a body may hold at most 4 MiB; split the cell, or send fewer digits")
-    return b"".join(chunks)
+    declared = headers.get(b"content-length", b"0")
+    if declared.isdigit() and int(declared) > MAX_BODY_BYTES:
+        raise _too_large()
+    body, more = b"", True
+    while more:
+        message = await receive()
+        if message["type"] != "http.request":
+            raise ClientDisconnect
+        body, more = body + message.get("body", b""), message.get("more_body", False)
+        if len(body) > MAX_BODY_BYTES:
+            raise _too_large()
+    coding = headers.get(b"content-encoding")
+    return body if coding is None else _decompress(body, coding.strip().lower())
+
+
+def _decompress(body: bytes, coding: bytes) -> bytes:
+    if coding in (b"identity", b""):
+        return body
+    if coding not in (b"gzip", b"x-gzip", b"deflate"):
+        raise NotJson("the Content-Encoding must be gzip or deflate, or absent")
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)  # With either kind of header.
+    try:
+        plain = inflater.decompress(body, MAX_BODY_BYTES + 1)
+    except zlib.error:
+        plain = b""
+    if len(plain) > MAX_BODY_BYTES:
+        raise _too_large()
+    if not inflater.eof or inflater.unused_data:
+        raise NotJson(f"the body is not one whole {coding.decode()} stream")
+    return plain
+
+
+def _too_large() -> TooLarge:
+    return TooLarge("a body may hold at most 4 MiB; split the cell, or send fewer digits")
 
 
 def answer(content: object, status: int = 200) -> Response:

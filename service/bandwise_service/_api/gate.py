@@ -6,24 +6,27 @@ handlers: the framework's layers and router cost as much as deciding the slot.
 
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from fastapi import FastAPI
-from starlette.datastructures import Headers
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from bandwise import BandwiseError
-from bandwise_service._api.access import Access
-from bandwise_service._api.openapi import Handler
+from bandwise_service._api.access import Access, Owner
+from bandwise_service._api.exchange import Headers, headers_of
 from bandwise_service._api.problems import STATUS, problem, refusal
 from bandwise_service._telemetry import metrics
 from bandwise_service._telemetry.logs import log
 
 OWNER = "bandwise.owner"
-_SLOT_CALL = re.compile(r"/v1/cells/([^/]+)/slots/([^/]+)/([a-z]+)")
+_SLOT_CALL = re.compile(r"/v1/cells/([^/]+)/slots/([^/]+)/(step|plan|allocation|outcome)")
+_JSON = (b"content-type", b"application/json")
+
+SlotHandler = Callable[[str, str, str, Owner | None, Headers, Receive], Awaitable[bytes]]
+"""Given the call's name, cell and slot, returns the JSON of its answer."""
 
 
 def _failure(error: Exception, scope: Scope) -> Response:
@@ -52,8 +55,8 @@ class _Problems:
 
 
 class Gate:
-    def __init__(self, app: FastAPI, access: Access, slot_calls: Mapping[str, Handler]) -> None:
-        self._app, self._access, self._slot_calls = app, access, slot_calls
+    def __init__(self, app: FastAPI, access: Access, slot_call: SlotHandler) -> None:
+        self._app, self._access, self._slot_call = app, access, slot_call
         app.add_middleware(_Problems)  # Or the framework would answer first, with a plain 500.
         self._timers: dict[str, Any] = {}
         for code in STATUS:
@@ -63,16 +66,20 @@ class Gate:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, route = time.perf_counter(), None
+        if scope["method"] == "HEAD":  # On a copy, so that the server still leaves out the body.
+            scope = {**scope, "method": "GET"}
         try:
-            headers = Headers(scope=scope)
+            headers = headers_of(scope)
             self._access.screen(headers, scope["method"])
             if scope["path"].startswith("/v1"):
                 scope[OWNER] = self._access.identify(headers)
             call = _SLOT_CALL.fullmatch(scope["path"]) if scope["method"] == "POST" else None
-            if call and call[3] in self._slot_calls:
-                route, scope["path_params"] = call[3], {"cell": call[1], "slot": call[2]}
-                response = await self._slot_calls[route](Request(scope, receive))
-                await response(scope, receive, send)
+            if call:
+                cell, slot, route = call.groups()
+                body = await self._slot_call(route, cell, slot, scope[OWNER], headers, receive)
+                head = [(b"content-length", b"%d" % len(body)), _JSON]
+                await send({"type": "http.response.start", "status": 200, "headers": head})
+                await send({"type": "http.response.body", "body": body})
             else:
                 await self._app(scope, receive, send)
         except Exception as error:

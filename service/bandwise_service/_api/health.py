@@ -26,7 +26,7 @@ def add_health_routes(routes: Routes, records: Records, scraper: Scraper) -> Non
 
     @routes.add("GET", "/readyz", answers={200: Health})
     async def readyz(request: Request) -> Response:
-        """The store answers: every primary, with the replicas that commits wait for."""
+        """Every primary of the store takes a write, with the replicas that commits wait for."""
         await records.ping()
         return answer(Health())
 

@@ -25,7 +25,7 @@ _ERRORS = {
 _BODY_ERRORS = {
     409: "`conflict`, `stale_slot`, `out_of_step` or `config_changed`, with `last_slot`.",
     413: "`too_large`: over 4 MiB.",
-    415: "`not_json`: the Content-Type is not application/json.",
+    415: "`not_json`: the Content-Type is not application/json, or the Content-Encoding not gzip.",
 }
 _ID = {"type": "string", "pattern": ID_PATTERN}
 _NUMBER = {"type": "integer", "minimum": 0, "maximum": MAX_SEQUENCE}
@@ -115,6 +115,7 @@ class Routes:
             app.openapi_schema = get_openapi(
                 title=app.title, version=app.version, description=app.description, routes=app.routes
             )
+            app.openapi_schema["servers"] = [{"url": "."}]  # Right behind any path prefix.
             app.openapi_schema["components"] = {
                 "schemas": shared["$defs"],
                 "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},

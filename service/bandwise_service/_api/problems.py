@@ -26,6 +26,7 @@ STATUS = {
 _HEADERS = {
     401: {"www-authenticate": "Bearer"},
     413: {"connection": "close"},  # The rest of the body is not going to be read.
+    415: {"accept-encoding": "gzip, deflate"},
     503: {"retry-after": "1"},
 }
 

@@ -26,7 +26,7 @@ SCRAPE_SECONDS = 6.0
 """For cells, and again for pools."""
 _READERS = 4
 _HELP = {
-    "store_up": "Whether the store answered this scrape.",
+    "store_up": "Whether the store took a write, and answered, in this scrape.",
     "records": "Cells or pools in the store.",
     "records_unreported": "Cells or pools with no series: past the limit, or unreadable.",
     "cell_slots_total": "Closed slots.",
@@ -85,12 +85,16 @@ class Scraper:
         self._cells, self._pools = cells, pools
 
     async def scrape(self) -> bytes:
-        try:
+        writable, samples = False, []
+        with suppress(StoreUnavailable):
             await self._cells.records.ping()
-            samples = [Sample("store_up", 1), *await self._read(self._cells, self._of_cell)]
+            writable = True
+        try:  # A store that is full can still be read.
+            samples += await self._read(self._cells, self._of_cell)
             samples += await self._read(self._pools, _of_pool)
         except StoreUnavailable:
-            samples = [Sample("store_up", 0)]
+            writable = False
+        samples.append(Sample("store_up", writable))
         return await compute(True, _render, samples)
 
     async def _read(

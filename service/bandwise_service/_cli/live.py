@@ -29,7 +29,7 @@ def service_at(url: str | None, *flags: str) -> Iterator[str]:
 
     with ExitStack() as stack:
         if url is None:
-            note("Starting the service; the first start compiles for about half a minute.")
+            note("Starting the service; the first start compiles for about a minute.")
             url = stack.enter_context(local_service(*flags)).url
             note(f"Console: {url}/")
         yield url

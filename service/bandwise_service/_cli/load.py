@@ -40,12 +40,12 @@ def load(
     from bandwise_service._harness.capacity import find_capacity, holds
     from bandwise_service._harness.load import Load, trial
     from bandwise_service._runtime.process_limits import allow_many_connections
-    from bandwise_service.client._wire import http_options
+    from bandwise_service.client import Client
 
     if math.isnan(slot_ms + seconds + (deadline_ms or 0)):
         raise Invalid("--slot-ms, --seconds and --deadline-ms must be numbers")
     if url is not None:
-        http_options(url, token, None)
+        Client(url, token).close()  # It checks the URL.
     chosen = load_scenario(scenario)
     allow_many_connections()
     with service_at(url) as address:

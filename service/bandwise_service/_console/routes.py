@@ -1,9 +1,10 @@
-"""The read-only console: static files that call the same routes as any client."""
+"""The pages: a read-only console that calls the same routes as any client, and the API's own."""
 
 from pathlib import Path
 
 from fastapi import FastAPI
-from starlette.responses import FileResponse
+from fastapi.openapi.docs import get_swagger_ui_html
+from starlette.responses import FileResponse, HTMLResponse
 from starlette.staticfiles import StaticFiles
 
 _FILES = Path(__file__).parent / "static"
@@ -14,5 +15,18 @@ def add_console(app: FastAPI) -> None:
     @app.get("/", include_in_schema=False)
     async def console() -> FileResponse:
         return FileResponse(_FILES / "index.html", headers={"content-security-policy": _POLICY})
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> HTMLResponse:
+        # Relative, as every link here is, so that it works behind a proxy's path prefix.
+        files = "static-offline-docs"
+        return get_swagger_ui_html(
+            openapi_url="openapi.json",
+            title="Bandwise - Swagger UI",
+            swagger_js_url=f"{files}/swagger-ui-bundle.js",
+            swagger_css_url=f"{files}/swagger-ui.css",
+            swagger_favicon_url="console/icon.svg",
+            swagger_ui_parameters={"validatorUrl": None},
+        )
 
     app.mount("/console", StaticFiles(directory=_FILES), name="console_files")

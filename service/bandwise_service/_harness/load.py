@@ -11,11 +11,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from bandwise.simulation import Scenario, Station
-from bandwise_service._harness.connection import Connection
-from bandwise_service.client import Refused, Unavailable
-from bandwise_service.client import _calls as calls
-from bandwise_service.client._session import Session
-from bandwise_service.client._wire import Reply, Request, run_async
+from bandwise_service.client import Allocated, AsyncClient, Plan, Refused, Step, Unavailable
+from bandwise_service.client._http import Reply, Request
 
 Mode = Literal["one-call", "two-call"]
 
@@ -75,10 +72,26 @@ class _Counts:
         return 0.0
 
 
+class _CountingClient(AsyncClient):
+    """Counts the slot calls that fail, which the client would hide by repeating them."""
+
+    def __init__(self, load: Load, counts: _Counts) -> None:
+        super().__init__(load.url, load.token, timeout=PATIENCE_SECONDS)
+        self._counts = counts
+
+    async def _send(self, request: Request) -> Reply:
+        counted = request.method == "POST"
+        self._counts.errors += counted  # Until it proves otherwise, however it ends.
+        reply = await super()._send(request)
+        self._counts.errors -= counted and reply.status == 200
+        return reply
+
+
 class _BaseStation:
     def __init__(self, load: Load, name: str, seed: int, counts: _Counts) -> None:
         self._load, self._name, self._counts = load, name, counts
-        self._connection, self._session = Connection(load.url, load.token), Session(name, False)
+        self._client = _CountingClient(load, counts)
+        self._agent = self._client.agent(name, deadline=PATIENCE_SECONDS)
         self._radio = Station(
             load.scenario, seed, block=24 + seed % 16
         )  # Not all draw in one slot.
@@ -88,9 +101,9 @@ class _BaseStation:
 
     async def create(self) -> None:
         self._attempted = True
-        send, cell = self._connection.send, self._load.scenario.cell
-        await run_async(calls.put_cell(self._name, cell, None), send, PATIENCE_SECONDS)
-        await run_async(self._session.resume(), send, PATIENCE_SECONDS)
+        cell = self._load.scenario.cell
+        await self._client.put_cell(self._name, cell)
+        await self._agent.resume()
         # A dry run, so that the radio's kernels are not loaded inside the first slot.
         self._radio.observe()
         self._radio.sense({})
@@ -101,12 +114,11 @@ class _BaseStation:
         try:
             if self._attempted:
                 with suppress(Refused):
-                    deletion = calls.delete("cell", self._name)
-                    await run_async(deletion, self._connection.send, PATIENCE_SECONDS)
+                    await self._client.delete_cell(self._name)
         except Unavailable:
             return False
         finally:
-            self._connection.close()
+            await self._client.close()
         return True
 
     async def run(self, first: float, end: float) -> None:
@@ -131,36 +143,23 @@ class _BaseStation:
                 counts.record(time.monotonic() - due)
 
     async def _play(self, slot: int, due: float) -> bool:
-        radio, session, counts, send = self._radio, self._session, self._counts, self._send
-        observed = radio.observe()
+        radio, agent, counts = self._radio, self._agent, self._counts
+        plan: Plan | Step
+        powers: Allocated | Step
         if self._load.mode == "one-call":
+            observed = radio.observe()
             sensing = radio.sense_all(self._technology.id) if self._technology else None
-            step = await run_async(session.step(slot, sensing, observed), send, PATIENCE_SECONDS)
-            prices, admit, given, failed = step.prices, step.admit, step.allocations, step.fallback
+            plan = powers = await agent.step(slot, sensing=sensing, **observed)
         else:
-            plan = await run_async(session.plan(slot, observed), send, PATIENCE_SECONDS)
-            second = session.allocation(radio.sense(plan.sense))
-            powers = await run_async(second, send, PATIENCE_SECONDS)
-            prices, admit, given, failed = (
-                plan.prices,
-                plan.admit,
-                powers.allocations,
-                powers.fallback,
-            )
-        if not failed:
+            plan = await agent.plan(slot, **radio.observe())
+            powers = await agent.allocation(radio.sense(plan.sense))
+        if not powers.fallback:
             latency = time.monotonic() - due
             counts.record(latency)
             counts.answered += 1
             counts.in_time += latency * 1000 <= self._load.deadline_ms
-        happened = radio.transmit(prices, admit, given)
-        session.report(happened["arrivals"], happened["collisions"], happened.get("delivered"))
-        return not failed
-
-    async def _send(self, request: Request) -> Reply:
-        self._counts.errors += 1  # Until it proves otherwise, however it ends.
-        reply = await self._connection.send(request)
-        self._counts.errors -= reply.status == 200
-        return reply
+        agent.report(**radio.transmit(plan.prices, plan.admit, powers.allocations))
+        return not powers.fallback
 
 
 async def trial(load: Load, cells: int) -> Trial:

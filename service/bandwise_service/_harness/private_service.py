@@ -1,15 +1,14 @@
 """A private service on loopback, for the commands that need one."""
 
+import http.client
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-
-import httpx
 
 from bandwise_service._errors import Failure
 from bandwise_service._settings import environment_without_settings
@@ -59,8 +58,10 @@ class LocalService:
                 break
             time.sleep(0.05)
         # With several workers the port opens before any of them is ready.
-        with suppress(httpx.HTTPError):
-            httpx.get(f"{self.url}/healthz", timeout=START_SECONDS, trust_env=False)
+        probe = http.client.HTTPConnection("127.0.0.1", self.port, timeout=START_SECONDS)
+        with suppress(OSError, http.client.HTTPException), closing(probe):
+            probe.request("GET", "/healthz")
+            probe.getresponse().read()
         if self.process.poll() is not None or time.monotonic() >= give_up:
             raise Failure(f"the service did not start: {self.log.read_text()[-1000:]}")
 

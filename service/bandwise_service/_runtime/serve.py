@@ -15,6 +15,7 @@ from pydantic import SecretStr
 
 from bandwise import Invalid
 from bandwise_service._errors import Failure, StoreUnavailable
+from bandwise_service._runtime.http_protocol import HttpProtocol
 from bandwise_service._runtime.process_limits import allow_many_connections
 from bandwise_service._settings import Settings, is_loopback
 from bandwise_service._storage.address import parse_address
@@ -54,7 +55,7 @@ def serve(settings: Settings, app: str = "bandwise_service._api.app:create_app")
         scheme = "https" if settings.tls_cert else "http"
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info(
-            "starting; the first start after an install compiles for about half a minute",
+            "starting; the first start after an install compiles for about a minute",
             extra={"url": f"{scheme}://{host}:{settings.port}", "workers": settings.workers},
         )
         uvicorn.run(
@@ -69,6 +70,7 @@ def serve(settings: Settings, app: str = "bandwise_service._api.app:create_app")
             access_log=False,
             server_header=False,
             proxy_headers=False,
+            http=HttpProtocol,
             ws="none",
             timeout_keep_alive=75,
             timeout_graceful_shutdown=_DRAIN_SECONDS,

@@ -1,27 +1,25 @@
-"""Where the store is. No message here repeats the URL, which may hold a password."""
+"""Where the store is. No message here repeats the URL, which may hold a password.
+
+redis-py reads each server's URL. It has no scheme for Sentinel or for several hosts, and passes
+unknown or misplaced options on in silence, so those are dealt with here.
+"""
 
 import ssl
 from dataclasses import dataclass, field
-from urllib.parse import parse_qsl, unquote, urlsplit
+from typing import Any
+from urllib.parse import unquote
+
+from redis.asyncio.connection import parse_url
 
 from bandwise import Invalid
 
 Endpoint = tuple[str, int]
 """A host and port; port 0 marks the path of a Unix socket."""
+Options = dict[str, Any]
+"""Arguments for a redis-py connection."""
 
-_KINDS = ("", "sentinel", "cluster")
-_OPTIONS = {
-    "db", "password", "username", "sentinel_password", "sentinel_username",
-    "ssl_ca_certs", "ssl_certfile", "ssl_keyfile",
-}  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Login:
-    username: str = ""
-    password: str = field(default="", repr=False)
-    database: int = 0
-    tls: ssl.SSLContext | None = None
+_TLS_OPTIONS = {"ssl_ca_certs", "ssl_certfile", "ssl_keyfile"}
+_OPTIONS = {"db", "password", "username", "sentinel_password", "sentinel_username", *_TLS_OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -29,9 +27,11 @@ class Address:
     """`endpoints` are Sentinels if `service` names the primary that they watch."""
 
     endpoints: list[Endpoint]
-    login: Login
+    tls: bool
+    login: Options = field(repr=False)
+    sentinel_login: Options = field(repr=False)
     service: str = ""
-    sentinel_login: Login = Login()
+    doubts: tuple[str, ...] = ()
 
 
 def parse_address(url: str) -> Address:
@@ -50,48 +50,71 @@ def _invalid(detail: str) -> Invalid:
 def _parse(url: str) -> Address:
     scheme, _, rest = url.partition("://")
     base, _, kind = scheme.partition("+")
-    if (base not in ("redis", "rediss") and scheme != "unix") or kind not in _KINDS:
+    if (base not in ("redis", "rediss") and scheme != "unix") or kind not in (
+        "",
+        "sentinel",
+        "cluster",
+    ):
         raise _invalid(
             "must start with redis://, redis+sentinel://, redis+cluster:// (rediss for TLS) "
             "or unix://"
         )
-    rest, _, query = rest.partition("?")
+    # A URL's parser would end the text at a '#', which passwords have.
+    rest, _, query = rest.replace("#", "%23").partition("?")
     location, _, tail = rest.partition("/")
-    options = dict(parse_qsl(query))
+    credentials, at, hosts = location.rpartition("@")
+    credentials = credentials.replace("[", "%5B").replace("]", "%5D") + at
+    options = _read(f"unix://?{query}")
     if not options.keys() <= _OPTIONS:
         raise _invalid(f"has an unknown option; the options are {', '.join(sorted(_OPTIONS))}")
-    credentials, _, hosts = location.rpartition("@")
-    username, _, password = map(unquote, credentials.partition(":"))
-    path = [unquote(part) for part in tail.split("/") if part]
-    service = ""
+    tls = {name: options[name] for name in _TLS_OPTIONS & options.keys()}
+    if tls and base != "rediss":
+        raise _invalid(f"has {min(tls)}, but no TLS: start it with rediss")
+    _check_files(tls)
+
+    path, service = [part for part in tail.split("/") if part], ""
     if scheme == "unix":
-        endpoints, path = [(unquote(f"/{tail}"), 0)], []
+        servers, path = [_read(f"unix://{credentials}/{tail}")], []
+        endpoints = [(servers[0]["path"], 0)]
     else:
-        named = [urlsplit(f"//{host}") for host in hosts.split(",")]
+        servers = [_read(f"redis://{credentials}{host}") for host in hosts.split(",")]
         port = 26379 if kind == "sentinel" else 6379
-        endpoints = [(host.hostname or "localhost", host.port or port) for host in named]
+        endpoints = [(s.get("host", "localhost"), s.get("port") or port) for s in servers]
     if kind == "sentinel":
         if not path:
             raise _invalid("must name the primary: redis+sentinel://host1,host2/name")
-        service = path.pop(0)
-    tls = _tls(options) if base == "rediss" else None
-    login = Login(
-        options.get("username", username),
-        options.get("password", password),
-        int(path[0] if path else options.get("db", 0)),
-        tls,
+        service = unquote(path.pop(0))
+    given = servers[0] | ({"db": int(path[0])} if path else {}) | options
+    doubts: tuple[str, ...] = ()
+    if path and int(path[0]) != given["db"]:
+        doubts = (f"the URL names two databases; ?db={given['db']} is used, not /{int(path[0])}",)
+    return Address(
+        endpoints,
+        base == "rediss",
+        _login(given, "") | tls,
+        _login(options, "sentinel_") | tls,
+        service,
+        doubts,
     )
-    sentinels = Login(
-        options.get("sentinel_username", ""), options.get("sentinel_password", ""), 0, tls
-    )
-    return Address(endpoints, login, service, sentinels)
 
 
-def _tls(options: dict[str, str]) -> ssl.SSLContext:
+def _read(url: str) -> Options:
+    return {name: value for name, value in parse_url(url).items() if name != "connection_class"}
+
+
+def _login(options: Options, prefix: str) -> Options:
+    names = ("db", "username", "password") if options.get(f"{prefix}password") else ("db",)
+    return {name: options[prefix + name] for name in names if prefix + name in options}
+
+
+def _check_files(tls: Options) -> None:
+    """Now, rather than at each attempt to connect."""
     try:
-        context = ssl.create_default_context(cafile=options.get("ssl_ca_certs"))
-        if "ssl_certfile" in options:
-            context.load_cert_chain(options["ssl_certfile"], options.get("ssl_keyfile"))
+        if "ssl_ca_certs" in tls:
+            ssl.create_default_context(cafile=tls["ssl_ca_certs"])
+        if "ssl_certfile" in tls:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(
+                tls["ssl_certfile"], tls.get("ssl_keyfile")
+            )
     except OSError as error:
         raise _invalid(f"its TLS files cannot be loaded: {error.strerror}") from None
-    return context

@@ -32,7 +32,7 @@ async def export_records(records: Records, path: Path) -> dict[str, int]:
             out = gzip.GzipFile("", "wb", 6, file) if path.suffix == ".gz" else file
             out.write(_line({"bandwise_backup": BACKUP_VERSION}))
             for kind in FORMATS:
-                for name in await records.names(kind):
+                for name in await records.names(kind, exhaustive=True):
                     if fields := await records.whole(key_of(kind, name)):
                         text = {k.decode(): base64.b64encode(v).decode() for k, v in fields.items()}
                         out.write(_line({"kind": kind, "id": name, "fields": text}))

@@ -1,133 +1,118 @@
-"""Connections to one server.
+"""Calls to one server, over redis-py's connection pool.
 
-redis-py's asyncio client costs more CPU per call than deciding a slot does, and re-sends timed
-out scripts. These few lines put hiredis straight on a transport, and never re-send.
+The calls made in one turn of the event loop go as one pipeline, so they share the cost of the
+pool, of the socket and of the server's fsync.
 """
 
 import asyncio
-from collections import deque
-from typing import Any, cast
+from typing import Any
 
 import hiredis
+from redis.asyncio import BlockingConnectionPool, UnixDomainSocketConnection
+from redis.asyncio.connection import AbstractConnection
+from redis.exceptions import RedisError, ResponseError
 
-from bandwise_service._storage.address import Endpoint, Login
+from bandwise_service._storage.address import Endpoint, Options
 
 Command = tuple[bytes | str | int, ...]
-ReplyError = hiredis.ReplyError
+Batch = list[tuple[tuple[Command, ...], "asyncio.Future[list[Any]]"]]
 
-MAX_CALLS = 128
-"""In flight at once, and so also the most connections."""
+MAX_CONNECTIONS = 128
+HANDSHAKE_SECONDS = 5.0
+"""Past its callers' deadline, to connect: on a slow link, the next call needs that."""
 
 
-class _Connection(asyncio.Protocol):
-    """Carries the calls made in one turn of the event loop in one write, then is idle again."""
-
-    def __init__(self) -> None:
-        self.closed, self.callers = False, 0
-        self.unsent: list[bytes] = []
-        self.waiting: deque[tuple[asyncio.Future[list[Any]], int]] = deque()
-        self._reader = hiredis.Reader()
-        self._replies: list[Any] = []
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._loop = asyncio.get_running_loop()
-
-    def send(self, commands: tuple[Command, ...]) -> "asyncio.Future[list[Any]]":
-        if self.closed:
-            raise ConnectionError("the connection was closed")
-        if not self.unsent:
-            self._loop.call_soon(self._flush)
-        self.unsent += map(hiredis.pack_command, commands)
-        self.waiting.append((waiter := self._loop.create_future(), len(commands)))
-        return waiter
-
-    def _flush(self) -> None:
-        payload, self.unsent = b"".join(self.unsent), []
-        if not self.closed and not self._transport.is_closing():
-            self._transport.write(payload)
-
-    def data_received(self, data: bytes) -> None:
-        try:
-            self._reader.feed(data)
-            while (reply := self._reader.gets()) is not False:
-                self._replies.append(reply)
-                if len(self._replies) == self.waiting[0][1]:
-                    waiter, replies, self._replies = self.waiting.popleft()[0], self._replies, []
-                    if not waiter.done():
-                        waiter.set_result(replies)
-        except (hiredis.ProtocolError, IndexError):  # Not Redis, or a reply to nothing.
-            self.close()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.closed = True
-        for waiter, _ in self.waiting:
-            if not waiter.done():
-                waiter.set_exception(ConnectionError("the connection was closed"))
-
-    def close(self) -> None:
-        self.closed = True
-        self._transport.abort()
+def describe(error: Exception) -> str:
+    """With the server's code, such as NOPERM, which redis-py takes off the message."""
+    code, text = getattr(error, "status_code", None) or "", str(error)
+    # What follows would quote the command, which could be AUTH.
+    text = text.partition(", with args beginning with")[0]
+    return (text if text.startswith(code) else f"{code} {text}")[:200] or type(error).__name__
 
 
 class Node:
-    """A pool of connections. Callers set the deadline; failures are `OSError`."""
+    """Failures are `OSError`, and come within `timeout` seconds. Error replies are values."""
 
-    def __init__(self, endpoint: Endpoint, login: Login, *, must_be_primary: bool = False) -> None:
-        self.endpoint, self._login, self._must_be_primary = endpoint, login, must_be_primary
-        self._idle: list[_Connection] = []
-        self._boarding: _Connection | None = None
-        self._room = asyncio.Semaphore(MAX_CALLS)
-        self._closed = False
+    def __init__(self, endpoint: Endpoint, options: Options, timeout: float) -> None:
+        self.endpoint, self._timeout = endpoint, timeout
+        where: Options = {"host": endpoint[0], "port": endpoint[1]}
+        if not endpoint[1]:
+            where = {"path": endpoint[0], "connection_class": UnixDomainSocketConnection}
+        self._pool = BlockingConnectionPool(MAX_CONNECTIONS, None, **options | where)
+        self._boarding: Batch | None = None
+        self._under_way: set[asyncio.Task[None]] = set()
 
-    async def call(self, *commands: Command) -> list[Any]:
-        """Send commands together and return their replies. Error replies are values."""
-        async with self._room:
-            # WAIT blocks its connection and speaks of its writes, so it gets one to itself.
-            shared, connection = commands[-1][0] != "WAIT", self._boarding
-            if not (shared and connection and connection.unsent and not connection.closed):
-                while self._idle and self._idle[-1].closed:
-                    self._idle.pop()
-                connection = self._idle.pop() if self._idle else await self._connect()
-                self._boarding = connection if shared else None
-            connection.callers += 1
-            try:
-                return await connection.send(commands)
-            finally:
-                connection.callers -= 1
-                if connection.callers == 0:
-                    if connection.waiting or self._closed:  # Somebody gave up: it may be hung.
-                        connection.close()
-                    else:
-                        self._idle.append(connection)
+    @property
+    def busy(self) -> bool:
+        return bool(self._under_way)
 
-    def close(self) -> None:
-        self._closed = True
-        while self._idle:
-            self._idle.pop().close()
+    def call(self, *commands: Command) -> "asyncio.Future[list[Any]]":
+        """Send commands together, on one connection, and get their replies."""
+        loop = asyncio.get_running_loop()
+        replies: asyncio.Future[list[Any]] = loop.create_future()
+        # WAIT holds up whatever follows it.
+        shared, batch = commands[-1][0] != "WAIT", self._boarding
+        if batch is None or not shared:
+            batch = []
+            self._under_way.add(loop.create_task(self._send(batch)))
+            self._boarding = batch if shared else self._boarding
+        batch.append((commands, replies))
+        return replies
 
-    async def _connect(self) -> _Connection:
-        loop, login, (host, port) = asyncio.get_running_loop(), self._login, self.endpoint
-        if port:
-            _, connection = await loop.create_connection(_Connection, host, port, ssl=login.tls)
-        else:
-            _, connection = await loop.create_unix_connection(_Connection, host)
-        greeting: list[Command] = []
-        if login.password:
-            greeting.append(("AUTH", *filter(None, (login.username, login.password))))
-        if login.database:
-            greeting.append(("SELECT", login.database))
-        if self._must_be_primary:
-            greeting.append(("ROLE",))
+    async def close(self) -> None:
+        for task in self._under_way:
+            task.cancel()
+        await asyncio.gather(*self._under_way, return_exceptions=True)
+        for connection in self._pool._available_connections:
+            await connection.disconnect(nowait=True)  # A frozen server would never answer.
+
+    async def _send(self, batch: Batch) -> None:
+        if self._boarding is batch:
+            self._boarding = None
+        loop, task, connection = asyncio.get_running_loop(), asyncio.current_task(), None
+        assert task is not None
+
+        def expire() -> None:
+            _fail(batch, TimeoutError(f"no answer within {self._timeout:g} s"))
+            loop.call_later(0 if connection else HANDSHAKE_SECONDS, task.cancel)
+
+        deadline = loop.call_later(self._timeout, expire)
         try:
-            replies = await connection.send(tuple(greeting)) if greeting else []
-            for command, reply in zip(greeting, replies, strict=True):
-                if isinstance(reply, ReplyError):
-                    # Only the error's kind: its text may quote the command, password and all.
-                    raise ConnectionError(f"{command[0]!s} was refused ({str(reply).split()[0]})")
-            if self._must_be_primary and replies[-1][0] != b"master":
-                raise ConnectionError("the server is a replica, not the primary")
+            connection = await self._pool.get_connection()  # type: ignore[no-untyped-call]
+            try:
+                await self._exchange(connection, [call for call in batch if not call[1].done()])
+            finally:
+                await self._pool.release(connection)
+        except (RedisError, OSError) as error:
+            _fail(batch, ConnectionError(describe(error)))
         except BaseException:
-            connection.close()
+            _fail(batch, ConnectionError("the connection was closed"))
             raise
-        return connection
+        finally:
+            deadline.cancel()
+            self._under_way.discard(task)
+
+    async def _exchange(self, connection: AbstractConnection, batch: Batch) -> None:
+        packed = [hiredis.pack_command(command) for commands, _ in batch for command in commands]
+        if packed:
+            await connection.send_packed_command(b"".join(packed), check_health=False)
+        demoted = False
+        for commands, caller in batch:
+            replies = []
+            for _ in commands:
+                try:
+                    replies.append(await connection.read_response())
+                except ResponseError as error:
+                    replies.append(error.with_traceback(None))
+                    demoted |= "READONLY" in describe(error)
+            if not caller.done():
+                caller.set_result(replies)
+        if demoted:  # The same address may by now lead to the new primary. redis-py would stay.
+            await connection.disconnect(nowait=True)
+            await self._pool.disconnect(inuse_connections=False)
+
+
+def _fail(batch: Batch, error: OSError) -> None:
+    for _, caller in batch:
+        if not caller.done():
+            caller.set_exception(error)

@@ -10,10 +10,13 @@ import hashlib
 from collections.abc import Awaitable, Sequence
 from typing import Any, Literal, TypeVar
 
+from redis.exceptions import NoScriptError, ResponseError
+
 from bandwise_service._errors import StoreUnavailable
 from bandwise_service._settings import Settings
 from bandwise_service._storage.address import Address, parse_address
-from bandwise_service._storage.node import Command, Node, ReplyError
+from bandwise_service._storage.census import census, scan
+from bandwise_service._storage.node import Command, describe
 from bandwise_service._storage.topology import Topology
 from bandwise_service._telemetry.logs import log
 
@@ -24,18 +27,32 @@ Mode = Literal["check", "confirm", "write", "replace", "delete"]
 ABSENT = b""
 """The version of a record that does not exist."""
 
-# Lua does not roll back, so all fields go in one HSET; and it never sees a number.
+# Lua does not roll back, so all fields go in one HSET; and it never sees a number. The key never
+# vanishes on the way: while its hash slot moves, it could not be made again.
 _SWAP = b"""
 local key, mode = KEYS[1], ARGV[2]
-if (redis.call('HGET', key, 'version') or '') ~= ARGV[1] then
+local current = (redis.call('HGET', key, 'version') or '') == ARGV[1]
+if not current or #ARGV == 2 then
+  -- A replica's view may be old. It gives itself away by refusing a write that changes nothing.
+  local refusal = redis.pcall('HDEL', key, '')
+  if type(refusal) == 'table' and refusal.err:find('READONLY') then return refusal end
+end
+if not current then
   local names = {'version', 'format', 'token'}
   for name in string.gmatch(redis.call('HGET', key, 'live') or '', '%S+') do
     names[#names + 1] = name
   end
   return {names, redis.call('HMGET', key, unpack(names))}
 end
-if mode == 'delete' or mode == 'replace' then redis.call('DEL', key) end
 if #ARGV > 2 then redis.call('HSET', key, unpack(ARGV, 3)) end
+if mode == 'delete' then redis.call('DEL', key) end
+if mode == 'replace' then
+  local given = {}
+  for n = 3, #ARGV, 2 do given[ARGV[n]] = true end
+  for _, name in ipairs(redis.call('HKEYS', key)) do
+    if not given[name] then redis.call('HDEL', key, name) end
+  end
+end
 return 1
 """
 _SWAP_SHA = hashlib.sha1(_SWAP, usedforsecurity=False).hexdigest()
@@ -49,7 +66,8 @@ class Records:
     """Every method ends within `timeout` seconds a round trip, or raises `StoreUnavailable`."""
 
     def __init__(self, address: Address, timeout: float, wait_replicas: int = 0) -> None:
-        self._topology, self._timeout = Topology(address), timeout
+        self._topology, self._timeout = Topology(address, timeout), timeout
+        self._doubts = address.doubts
         self.wait_replicas = wait_replicas
         self._failing: str | None = None
 
@@ -73,7 +91,13 @@ class Records:
             fields = {b"version": version}  # WAIT counts only this connection's own writes.
         arguments = (1, key, version, mode, *(x for pair in (fields or {}).items() for x in pair))
         wait = [("WAIT", waits, max(int(self._timeout * 500), 1))] if waits else []
-        replies = await self._guarded(self._script(key, arguments, wait))
+        try:
+            replies = await self._topology.call(key, ("EVALSHA", _SWAP_SHA, *arguments), *wait)
+            if isinstance(replies[0], NoScriptError):
+                replies = await self._topology.call(key, ("EVAL", _SWAP, *arguments), *wait)
+        except OSError as error:
+            raise self._failure(str(error)) from None
+        self._check(replies)
         if replies[0] != 1:
             names, values = replies[0]
             return {n: v for n, v in zip(names, values, strict=True) if v is not None}
@@ -85,39 +109,40 @@ class Records:
         return None
 
     async def fields(self, key: bytes, names: Sequence[bytes]) -> list[bytes | None]:
-        [values] = await self._guarded(self._topology.call(key, ("HMGET", key, *names)))
-        return list(values)
+        return list(await self._read(key, ("HMGET", key, *names)))
 
     async def whole(self, key: bytes) -> Fields:
-        [flat] = await self._guarded(self._topology.call(key, ("HGETALL", key)))
+        flat = await self._read(key, ("HGETALL", key))
         return dict(zip(flat[::2], flat[1::2], strict=True))
 
-    async def names(self, kind: str) -> list[str]:
-        """All ids of a kind, sorted. A scan cannot disagree with the records, as an index could."""
-        prefix, found = key_of(kind, "")[:-1], set()
-        for node in await self._primaries():
-            cursor = None
-            while cursor != b"0":
-                scan = ("SCAN", cursor or 0, "MATCH", prefix + b"*", "COUNT", 1000)
-                [(cursor, keys)] = await self._guarded(node.call(scan))
-                found.update(keys)
-        return sorted(key[len(prefix) : -1].decode() for key in found)
+    async def names(self, kind: str, *, exhaustive: bool = False) -> list[str]:
+        """All ids of a kind, sorted. Only an `exhaustive` list is sure while a Cluster reshards."""
+        prefix, topology = key_of(kind, "")[:-1], self._topology
+        if exhaustive:
+            for key in await self._guarded(topology.probe_keys()):
+                await self.swap(key, ABSENT, "check")  # A replica could lack some.
+            keys = await self._guarded(census(topology, prefix + b"*"))
+        else:
+            primaries = await self._guarded(topology.primaries())
+            keys = await self._guarded(scan(topology, prefix + b"*", primaries))
+        return sorted(key[len(prefix) : -1].decode() for key in keys)
 
     async def ping(self) -> None:
-        """Raise unless every primary answers, and has the replicas that commits wait for."""
-        for info in await self._ask_all(("PING",), ("INFO", "replication")):
-            online = info.count(b"state=online")
-            if online < self.wait_replicas:
-                raise self._failure(f"a primary has {online} of {self.wait_replicas} replicas")
+        """Raise unless every primary takes a write as it would a commit. Nothing is left of it."""
+        keys = await self._guarded(self._topology.probe_keys())
+        await asyncio.gather(*(self.swap(key, ABSENT, "delete", {b"probe": b""}) for key in keys))
 
     async def risks(self) -> list[str]:
         """What in the servers' settings could lose a cell's state."""
-        found = []
-        for info in await self._ask_all(("INFO", "all")):
-            if (
-                b"maxmemory_policy:noeviction" not in info
-                and b"maxmemory_policy:volatile" not in info
-            ):
+        found = list(self._doubts)
+        for server in await self._guarded(self._topology.primaries()):
+            [info] = await self._guarded(self._topology.node(server).call(("INFO", "all")))
+            if isinstance(info, ResponseError):
+                found.append(
+                    f"the store's eviction and persistence were not checked: {describe(info)}"
+                )
+                continue
+            if b"maxmemory_policy:allkeys" in info:
                 found.append(
                     "the store can evict keys, which would reset collision budgets: "
                     "set maxmemory-policy to noeviction"
@@ -132,34 +157,23 @@ class Records:
     async def close(self) -> None:
         await self._topology.close()
 
-    async def _primaries(self) -> list[Node]:
-        nodes: list[Node] = await self._guarded(self._topology.primaries())
-        return nodes
+    async def _read(self, key: bytes, command: Command) -> Any:
+        self._check(replies := await self._guarded(self._topology.call(key, command)))
+        return replies[0]
 
-    async def _ask_all(self, *commands: Command) -> list[bytes]:
-        calls = [self._guarded(node.call(*commands)) for node in await self._primaries()]
-        return [replies[-1] for replies in await asyncio.gather(*calls)]
-
-    async def _script(self, key: bytes, arguments: Command, after: Sequence[Command]) -> list[Any]:
-        replies = await self._topology.call(key, ("EVALSHA", _SWAP_SHA, *arguments), *after)
-        if isinstance(replies[0], ReplyError) and str(replies[0]).startswith("NOSCRIPT"):
-            replies = await self._topology.call(key, ("EVAL", _SWAP, *arguments), *after)
-        return replies
-
-    async def _guarded(self, call: Awaitable[list[T]]) -> list[T]:
+    async def _guarded(self, call: Awaitable[T]) -> T:
         try:
-            async with asyncio.timeout(self._timeout):
-                replies = await call
-        except TimeoutError:
-            raise self._failure(f"no answer within {self._timeout:g} s") from None
+            return await call
         except OSError as error:
-            raise self._failure(error.strerror or str(error)) from None
+            raise self._failure(str(error)) from None
+
+    def _check(self, replies: list[Any]) -> None:
         for reply in replies:
-            if isinstance(reply, ReplyError):
-                raise self._failure(str(reply)[:200])
-        return replies
+            if isinstance(reply, ResponseError):
+                raise self._failure(describe(reply))
 
     def _failure(self, cause: str) -> StoreUnavailable:
+        self._topology.doubt()
         if cause != self._failing:  # One line for an outage, not one for each call in it.
             log.warning("the store is failing", extra={"cause": cause})
             self._failing = cause

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from bandwise import BandwiseError
+from bandwise import BandwiseError, Conflict
 from bandwise.pmc import Transition
 from bandwise_service._errors import NotFound, StoreUnavailable, Unauthorized, Unreadable
 from bandwise_service._storage.records import ABSENT, Fields, Mode, Records, key_of
@@ -168,8 +168,13 @@ class Repository(Generic[S]):
                     raise Unauthorized("this token is not valid, or has been replaced")
                 slow = large or (old is not None and self._layout.is_large(old))
                 new, result, fields = await compute(slow, self._apply, change, entry)
-            except BandwiseError:
-                if fresh or (current := await self._swap(key, entry.version, "check")) is None:
+            except BandwiseError as error:
+                # An agent acts on a conflict, so it must not come from a primary that is cut off.
+                binding = isinstance(error, Conflict) and self.records.wait_replicas > 0
+                if fresh and not binding:
+                    raise
+                current = await self._swap(key, entry.version, "confirm" if binding else "check")
+                if current is None:
                     raise
             else:
                 outdated = entry.outdated and not fields

@@ -1,135 +1,168 @@
 """Which server holds a key just now."""
 
 import asyncio
-import contextlib
+import itertools
+from contextlib import suppress
 from typing import Any
 
-from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+from redis.crc import key_slot
+from redis.exceptions import AskError, MovedError, RedisError
 
 from bandwise_service._storage.address import Address, Endpoint
-from bandwise_service._storage.node import Command, Node, ReplyError
+from bandwise_service._storage.cluster import SlotMap, probe_keys, slot_ranges
+from bandwise_service._storage.connections import connection_options
+from bandwise_service._storage.node import Command, Node
+from bandwise_service._storage.sentinels import Sentinels
 
 REFRESH_SECONDS = 0.5
-ASK_SECONDS = 0.5
+DISCOVERY_SECONDS = 2.0
+"""The least that a question about the topology is given: it is asked beside the calls."""
 MAX_REDIRECTS = 5
 
 
 class Topology:
     """Finds the primaries, and keeps asking, so that a failover is followed without a restart."""
 
-    def __init__(self, address: Address) -> None:
-        self._address = address
-        login = address.sentinel_login if address.service else address.login
-        self._guides = [Node(endpoint, login) for endpoint in address.endpoints]
-        self._primaries: dict[Endpoint, Node] = {}
-        self._owners: list[Node | None] = []  # One for each hash slot in a Cluster; else one.
-        self._finding = asyncio.Lock()
+    def __init__(self, address: Address, timeout: float) -> None:
+        self._address, self._timeout = address, timeout
+        self._patience, self._announced = max(timeout, DISCOVERY_SECONDS), dict[Endpoint, str]()
+        self._options = connection_options(address, address.login, self._announced)
+        self._nodes: dict[Endpoint, Node] = {}
+        self._guides: dict[Endpoint, Node] = {}
+        self._only: Endpoint | None = None
+        self._sentinels: Sentinels | None = None
+        self.slots: SlotMap | None = None
+        self._found, self._news, self._trouble = False, asyncio.Event(), ""
         self._watcher: asyncio.Task[None] | None = None
 
-    async def primaries(self) -> list[Node]:
+    def node(self, endpoint: Endpoint) -> Node:
+        if (node := self._nodes.get(endpoint)) is None:
+            node = self._nodes[endpoint] = Node(endpoint, self._options, self._timeout)
+        return node
+
+    async def primaries(self) -> list[Endpoint]:
         await self._find()
-        if None in self._owners:
+        if self.slots and not self.slots.is_whole():
             raise ConnectionError("some hash slots have no primary")
-        return [node for node in dict.fromkeys(self._owners) if node]
+        return self._primaries()
+
+    async def probe_keys(self) -> list[bytes]:
+        """For each primary, a key that it holds and no record has."""
+        count, keys = len(await self.primaries()), dict[Endpoint, bytes]()
+        for slot, key in itertools.islice(probe_keys(), 2000):
+            keys.setdefault(self.owner(slot), key)
+            if len(keys) == count:
+                break
+        return list(keys.values())
+
+    def owner(self, slot: int) -> Endpoint:
+        if self.slots:
+            return self.slots.owner(slot)
+        endpoint = self._sentinels.primary if self._sentinels else self._only
+        assert endpoint is not None
+        return endpoint
 
     async def call(self, key: bytes, *commands: Command) -> list[Any]:
         """Send commands to the key's primary. A redirect means that they did not run."""
-        if not self._owners:
+        if not self._found:
             await self._find()
-        slot = key_slot(key) if len(self._owners) > 1 else 0
-        node, asking = self._owners[slot], False
+        endpoint, asking = self.owner(key_slot(key) if self.slots else 0), False
         for _ in range(MAX_REDIRECTS):
-            if node is None:
-                break
-            replies = (
-                (await node.call(("ASKING",), *commands))[1:]
-                if asking
-                else await node.call(*commands)
-            )
-            if not isinstance(replies[0], ReplyError):
+            if asking:
+                allowed, *replies = await self.node(endpoint).call(("ASKING",), *commands)
+                if isinstance(allowed, RedisError):
+                    return [allowed]
+            else:
+                replies = await self.node(endpoint).call(*commands)
+            if not (isinstance(redirect := replies[0], AskError) and self.slots):
                 return replies
-            kind, *where = str(replies[0]).split()
-            if kind not in ("MOVED", "ASK"):
-                return replies
-            host, _, port = where[1].rpartition(":")
-            node, asking = self._primary((host or node.endpoint[0], int(port))), kind == "ASK"
+            redirect.host = redirect.host or endpoint[0]
+            endpoint, asking = (redirect.host, redirect.port), not isinstance(redirect, MovedError)
             if not asking:
-                self._owners[slot] = node
+                await self.slots.moved(redirect)
         raise ConnectionError("no primary holds the key")
 
+    def doubt(self) -> None:
+        if self._sentinels:
+            self._sentinels.doubt()
+
     async def close(self) -> None:
-        if self._watcher:
-            self._watcher.cancel()
-            await asyncio.wait([self._watcher])
-        for node in [*self._guides, *self._primaries.values()]:
-            node.close()
+        while self._watcher and not self._watcher.done():
+            self._watcher.cancel()  # redis-py's discovery can swallow one.
+            await asyncio.wait([self._watcher], timeout=0.1)
+        for node in [*self._guides.values(), *self._nodes.values()]:
+            await node.close()
+        if self.slots:
+            with suppress(RedisError, OSError):
+                await self.slots.close()
+
+    def _primaries(self) -> list[Endpoint]:
+        return self.slots.primaries() if self.slots else [self.owner(0)]
 
     async def _find(self) -> None:
-        async with self._finding:
-            if not self._owners:
-                await self._refresh()
-                if self._address.service or len(self._owners) > 1:
-                    self._watcher = asyncio.create_task(self._watch())
+        if self._found:
+            return
+        if self._watcher is None or self._watcher.done():
+            self._news.clear()
+            watch = self._watch_sentinels if self._address.service else self._watch_servers
+            self._watcher = asyncio.create_task(watch())
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._timeout):
+                await self._news.wait()
+        if not self._found:
+            raise ConnectionError(self._trouble or f"no answer within {self._timeout:g} s")
 
-    async def _watch(self) -> None:
-        while True:
-            await asyncio.sleep(REFRESH_SECONDS)
-            with contextlib.suppress(OSError):
-                await self._refresh()
+    def _tell(self, trouble: str | None) -> None:
+        self._found, self._trouble = trouble is None, trouble or ""
+        self._news.set()
+        self._news = asyncio.Event()
 
-    async def _refresh(self) -> None:
-        self._owners = await (self._ask_sentinels() if self._address.service else self._ask_nodes())
-        owners = set(self._owners)
-        for endpoint, node in list(self._primaries.items()):
-            if node not in owners:
-                self._primaries.pop(endpoint).close()
+    def _guide(self, endpoint: Endpoint, options: dict[str, Any]) -> Node:
+        if endpoint not in self._guides:
+            self._guides[endpoint] = Node(endpoint, options, self._patience)
+        return self._guides[endpoint]
 
-    def _primary(self, endpoint: Endpoint) -> Node:
-        if endpoint not in self._primaries:
-            self._primaries[endpoint] = Node(endpoint, self._address.login, must_be_primary=True)
-        return self._primaries[endpoint]
+    async def _watch_sentinels(self) -> None:
+        address = self._address
+        options = connection_options(address, address.sentinel_login, {})
+        guides = [self._guide(endpoint, options) for endpoint in dict.fromkeys(address.endpoints)]
+        self._sentinels = Sentinels(guides, address.service, min(self._timeout / 4, 0.25))
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self._sentinels.watch(self._tell))
+            while True:
+                await asyncio.sleep(REFRESH_SECONDS)
+                await self._drop_former_primaries()
 
-    async def _ask_sentinels(self) -> list[Node | None]:
-        question = ("SENTINEL", "MASTER", self._address.service)
-        replies = await asyncio.gather(
-            *(_ask(sentinel, question) for sentinel in self._guides), return_exceptions=True
-        )
-        views = [dict(zip(r[::2], r[1::2], strict=True)) for r in replies if isinstance(r, list)]
-        if not views:
-            raise ConnectionError(f"no Sentinel names the primary ({replies[0]})")
-        # A Sentinel that was cut off still names the old primary, under an older epoch.
-        newest = max(views, key=lambda view: int(view[b"config-epoch"]))
-        return [self._primary((newest[b"ip"].decode(), int(newest[b"port"])))]
-
-    async def _ask_nodes(self) -> list[Node | None]:
-        failure: OSError = ConnectionError("the Cluster has no hash slots assigned")
-        for _ in range(len(self._guides)):
-            guide = self._guides[0]
-            self._guides.append(self._guides.pop(0))  # In turn, as any one may be out of date.
+    async def _watch_servers(self) -> None:
+        """Ends at once unless the servers are a Cluster; the next call starts it again."""
+        trouble = None
+        for endpoint in self._address.endpoints:
             try:
-                ranges = await _ask(guide, ("CLUSTER", "SLOTS"))
+                await self._ask(endpoint)
+                trouble = None
+                break
             except OSError as error:
-                failure = error
-                continue
-            if not isinstance(ranges, ReplyError):
-                if ranges:
-                    return self._map_cluster(ranges, guide.endpoint[0])
-            elif not self._owners and str(ranges).startswith(("ERR", "NOPERM")):
-                return [self._primary(guide.endpoint)]  # Not a Cluster.
-            else:
-                failure = ConnectionError(str(ranges))
-        raise failure
+                trouble = str(error)
+        self._tell(trouble)
+        for turn in itertools.count() if self.slots and self._found else ():
+            await asyncio.sleep(REFRESH_SECONDS)
+            assert self.slots is not None
+            # In turn, as any one may be out of date.
+            members = list(dict.fromkeys([*self._address.endpoints, *self.slots.members()]))
+            with suppress(OSError):
+                await self._ask(members[turn % len(members)])
+            await self._drop_former_primaries()
 
-    def _map_cluster(self, ranges: list[Any], own_host: str) -> list[Node | None]:
-        owners: list[Node | None] = [None] * REDIS_CLUSTER_HASH_SLOTS
-        for first, last, *servers in ranges:
-            members = [((host or b"").decode() or own_host, port) for host, port, *_ in servers]
-            owners[first : last + 1] = [self._primary(members[0])] * (last - first + 1)
-            known = {guide.endpoint for guide in self._guides}
-            self._guides += [Node(m, self._address.login) for m in members if m not in known]
-        return owners
+    async def _ask(self, endpoint: Endpoint) -> None:
+        ranges = await slot_ranges(self._guide(endpoint, self._options))
+        if ranges is None:
+            self._only = endpoint
+            return await self._guides.pop(endpoint).close()
+        if self.slots is None:
+            self.slots = SlotMap([endpoint], self._options, self._patience, self._announced)
+        return await self.slots.check(ranges, endpoint)
 
-
-async def _ask(node: Node, command: Command) -> Any:
-    async with asyncio.timeout(ASK_SECONDS):
-        return (await node.call(command))[0]
+    async def _drop_former_primaries(self) -> None:
+        for endpoint in self._nodes.keys() - self._primaries() if self._found else ():
+            if not self._nodes[endpoint].busy:
+                await self._nodes.pop(endpoint).close()

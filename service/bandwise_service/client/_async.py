@@ -4,14 +4,15 @@ import ssl
 from collections.abc import Collection, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
-import httpx
 from pydantic import BaseModel
 
 from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._http import Reply, Request, Server
 from bandwise_service.client._session import Observed, Sensed, Session
-from bandwise_service.client._wire import Exchange, Reply, Request, http_options, run_async
+from bandwise_service.client._streams import Streams
+from bandwise_service.client._wire import Exchange, run_async
 
 T = TypeVar("T")
 
@@ -27,7 +28,7 @@ class AsyncClient:
         timeout: float = 10.0,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        self._http = httpx.AsyncClient(**http_options(url, token, tls), timeout=None)
+        self._http = Streams(Server(url, token, tls))
         self._timeout = timeout
 
     def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "AsyncAgent":
@@ -79,7 +80,7 @@ class AsyncClient:
         return await self._run(calls.issue_token("pool", name))
 
     async def close(self) -> None:
-        await self._http.aclose()
+        await self._http.close()
 
     async def __aenter__(self) -> Self:
         return self
@@ -91,8 +92,7 @@ class AsyncClient:
         return await run_async(exchange, self._send, self._timeout if seconds is None else seconds)
 
     async def _send(self, request: Request) -> Reply:
-        response = await self._http.request(request.method, request.path, content=request.body)
-        return Reply(response.status_code, response.content)
+        return await self._http.send(request)
 
 
 class AsyncAgent:

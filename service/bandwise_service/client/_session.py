@@ -157,14 +157,12 @@ class Session:
         self, call: str, kind: type[A], slot: int | None, observed: Mapping[str, Any]
     ) -> Exchange[A | None]:
         last, unused = self._last, self._unused_since
-        reports: Reports = self._reports
+        reports = self._reports
         number, previous = last + 1 if slot is None else slot, reports.sending()
         kept = {"previous": previous, "unused_since": unused, "config_version": self._version}
         given = {**observed, **kept, "resync": reports.unaccounted or None}
-        if reports.late and self.cell:  # They rest until the service has counted their collisions.
-            resting = [c.id for c in self.cell.sensing_channels if c.id in reports.late]
-            blocked = observed.get("blocked")
-            given["blocked"] = sorted({*resting, *(() if blocked is None else blocked)})
+        if reports.late:
+            given["blocked"] = self._with_resting(observed.get("blocked"))
         # Noted before sending, so that it holds however the call ends.
         self._last, self._unused_since = number, number if unused is None else unused
         try:
@@ -189,6 +187,13 @@ class Session:
         self._acting, self._unused_since = number, None
         reports.booked, reports.unaccounted = True, self._cautious
         return answer
+
+    def _with_resting(self, blocked: Collection[str] | None) -> list[str]:
+        """A channel rests until the service has counted its collisions."""
+        sensed = {channel.id for channel in self.cell.sensing_channels} if self.cell else set()
+        return sorted(
+            sensed.intersection(self._reports.late).union(() if blocked is None else blocked)
+        )
 
     def _follow(self, call: str, kind: type[Any], body: object) -> Exchange[Any]:
         if self._acting is None:

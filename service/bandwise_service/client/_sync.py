@@ -4,14 +4,15 @@ import ssl
 from collections.abc import Collection, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
-import httpx
 from pydantic import BaseModel
 
 from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._http import Reply, Request, Server
 from bandwise_service.client._session import Observed, Sensed, Session
-from bandwise_service.client._wire import Exchange, Reply, Request, http_options, run
+from bandwise_service.client._sockets import Sockets
+from bandwise_service.client._wire import Exchange, run
 
 T = TypeVar("T")
 
@@ -28,10 +29,10 @@ class Client:
         timeout: float = 10.0,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        self._http, self._timeout = httpx.Client(**http_options(url, token, tls)), timeout
+        self._http, self._timeout = Sockets(Server(url, token, tls)), timeout
 
     def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "Agent":
-        """An agent whose every call ends within about `deadline` seconds.
+        """An agent whose every call ends within `deadline` seconds.
 
         A `cautious` one has the budgets counted as spent whenever it cannot account for its
         past, as after a restart. Use it with a store that can lose acknowledged writes.
@@ -99,9 +100,7 @@ class Client:
         return run(exchange, self._send, self._timeout if seconds is None else seconds)
 
     def _send(self, request: Request, seconds: float) -> Reply:
-        method, path, body = request
-        response = self._http.request(method, path, content=body, timeout=seconds)
-        return Reply(response.status_code, response.content)
+        return self._http.send(request, seconds)
 
 
 class Agent:

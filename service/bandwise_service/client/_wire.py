@@ -1,29 +1,17 @@
 """Calls written once, as generators, and the sync and async loops that carry them out."""
 
 import asyncio
-import ssl
 import time
 from collections.abc import Awaitable, Callable, Generator, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-import httpx
 import msgspec
 from pydantic import BaseModel
 
 from bandwise import BandwiseError, Invalid
+from bandwise_service.client._http import Reply, Request
 
 T = TypeVar("T")
-
-
-class Request(NamedTuple):
-    method: str
-    path: str
-    body: bytes | None = None
-
-
-class Reply(NamedTuple):
-    status: int
-    body: bytes
 
 
 class Refused(BandwiseError):
@@ -75,25 +63,6 @@ def ask(method: str, path: str, kind: type[T], body: object = None) -> Exchange[
         raise Unavailable(f"the answer is not Bandwise's: {error}") from None
 
 
-def http_options(url: str, token: str | None, tls: ssl.SSLContext | None) -> dict[str, Any]:
-    if not url.startswith(("http://", "https://")):
-        raise Invalid("must start with http:// or https://", field="url")
-    headers = {"content-type": "application/json"}
-    if token:
-        headers["authorization"] = f"Bearer {token}"
-    # A proxy from the environment has no place inside a slot. Loading the system's
-    # certificates is slow, so plain HTTP gets a context that trusts nothing.
-    plain = url.startswith("http://") and ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    limits = httpx.Limits(max_connections=None, max_keepalive_connections=None, keepalive_expiry=60)
-    return {
-        "base_url": url,
-        "headers": headers,
-        "limits": limits,
-        "verify": tls or plain or True,
-        "trust_env": False,
-    }
-
-
 def _attempts(until: float) -> Iterator[tuple[float, float]]:
     """For each attempt: the pause before it, and the time that it may take."""
     pause = 0.0
@@ -133,7 +102,7 @@ def run(exchange: Exchange[T], send: Callable[[Request, float], Reply], seconds:
                     if trouble.accepts(reply := send(request, left), until):
                         request = exchange.send(reply)
                         break
-                except (httpx.TransportError, OSError) as error:
+                except OSError as error:
                     trouble.note(error)
             else:
                 request = exchange.throw(trouble.failure())
@@ -155,7 +124,7 @@ async def run_async(
                 try:
                     async with asyncio.timeout(left):
                         reply = await send(request)
-                except (httpx.TransportError, OSError) as error:
+                except OSError as error:
                     trouble.note(error)
                     continue
                 if trouble.accepts(reply, until):

@@ -25,6 +25,7 @@ AREA_MEMORY = np.dtype(
         ("arrivals", "<f8"),
         ("error", "<f8"),
         ("openings", "<f8"),
+        ("capacity", "<f8"),
         ("power_price", "<f8"),
         # Learning the margin; see `margin`.
         ("margin_db", "<f8"),

@@ -18,6 +18,8 @@ from bandwise._support.jit import Record, kernel
 
 SLOPE = 0.4
 CLOSING_FILL, CLOSING_FILL_WHEN_HELD = 4.0, 2.0
+CLOSING_CAPACITY = 2.0
+"""It also closes while its channels need this many target delays, at best, to clear its queue."""
 START_WORTH, LEAST_WORTH = 0.75, 1e-3
 """As shares of the price that the area would charge if carrying cost nothing."""
 MOST_WORTH, MOST_WEIGHT = 1.5, 4.0
@@ -63,6 +65,13 @@ def openings(area: Record, memory: Record, now: float) -> float:
     )
 
 
+@kernel
+def capacity(area: Record, memory: Record, now: float) -> float:
+    return float(
+        memory.capacity + (now - memory.capacity) / min(memory.paced + 1, 5 * area.target + 50)
+    )
+
+
 def least_openings(target: float) -> float:
     """A packet waits 1 / share slots for an opening, which must leave room within the target."""
     return min(1.5 / target, 0.5)
@@ -82,6 +91,7 @@ def learn_worth(
 ) -> None:
     """Move A and θ after a slot that left this backlog."""
     memory.openings = openings(area, memory, offer.opening)
+    memory.capacity = offer.capacity
     age, memory.paced = memory.paced, memory.paced + 1
     memory.arrivals = offer.expected + (arrivals - offer.expected) / min(
         2 + age / 2, ARRIVAL_DELAYS * area.target

@@ -58,3 +58,16 @@ def opening(cell: CellTables, seen: Observation, decisions: Table, j: int, price
 def first_power_price(worth: float, gains: Floats, budget: float) -> float:
     """A first guess: the price at which an area would spread the power over half the channels."""
     return float(worth / LN2 / (2 * budget / len(gains) + 1 / (gains.sum() / len(gains))))
+
+
+@kernel_leaf
+def most_packets(cell: CellTables, gains: Floats) -> float:
+    """No slot carries more: all the power, on channels that are all as good as the best."""
+    settings, best = cell.settings[0], 0.0
+    for gain in gains:
+        best = max(best, gain)
+    count = min(len(gains), settings.max_channels)
+    bits = math.log1p(best * settings.max_power / count) / LN2
+    if len(cell.levels):
+        bits = min(bits, cell.levels[-1].efficiency)
+    return float(settings.rate_scale * count * bits)

@@ -133,6 +133,7 @@ OFFER = np.dtype(
         ("cost", "<f8"),  # The w that the price was set for.
         ("expected", "<f8"),  # A, the arrivals a slot that the backlog was measured against.
         ("opening", "<f8"),  # The chance that some channel could serve it at a profit.
+        ("capacity", "<f8"),  # The most packets a slot that it could lately have been sent.
         ("probe", "<i8"),  # In learning demand: the side of the probe, or the point of the menu.
     ]
 )

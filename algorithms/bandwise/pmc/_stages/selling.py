@@ -16,7 +16,7 @@ from bandwise.pmc._kernels.demand import (
 from bandwise.pmc._kernels.margin import learn_margin, margin_db, relax_margin
 from bandwise.pmc._kernels.memory import Memory
 from bandwise.pmc._kernels.pricing import best_price, demand
-from bandwise.pmc._kernels.reach import first_power_price, opening
+from bandwise.pmc._kernels.reach import first_power_price, most_packets, opening
 from bandwise.pmc._kernels.tables import MENU, CellTables, Choices, Observation, Outcome
 from bandwise.pmc._kernels.weights import weight
 
@@ -37,7 +37,7 @@ def weigh(
     for j in range(len(backlog)):
         area, known, offer = cell.areas[j], memory.areas[j], chosen.offers[j]
         offer.curve, offer.probe = cell.first_curve[j] + seen.market[j], 0
-        offer.expected = offer.opening = 0.0
+        offer.expected = offer.opening = offer.capacity = 0.0
         if area.target == 0:
             chosen.weights[j] = offer.worth = offer.cost = weight(
                 cell.settings[0], known, backlog[j]
@@ -107,6 +107,8 @@ def set_prices(
             offer.opening = opening(cell, seen, chosen.channels, j, rival)
             limit = pacing.CLOSING_FILL_WHEN_HELD if held else pacing.CLOSING_FILL
             closed = pacing.fill(area, backlog[j], offer.expected) > limit
+            offer.capacity = pacing.capacity(area, known, most_packets(cell, seen.gains[j]))
+            closed |= backlog[j] > pacing.CLOSING_CAPACITY * area.target * offer.capacity
             closed |= not pacing.is_servable(area, pacing.openings(area, known, offer.opening))
         if not held:
             price, admit = _fresh_price(cell, memory, j, offer, offer.cost)
