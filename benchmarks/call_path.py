@@ -1,60 +1,170 @@
-"""`step` on the `paper` cell beside the floor, taking turns in one run."""
+"""A slot's calls beside a bare socket, the floor and the release, taking turns in one run.
 
+Name the parts to run; by default all do.
+"""
+
+import asyncio
+import os
+import sys
 import tempfile
 import time
+from collections import defaultdict
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 
+import redis
 import uvloop
 
-from bandwise.simulation import load_scenario
-from bandwise_service._harness.private_service import LocalService, local_service
-from bandwise_service.client import Client
-from benchmarks.calls import send_steps, step_bodies
-from benchmarks.timing import verdict
+from bandwise_service._harness.capacity import find_capacity, holds
+from bandwise_service._harness.load import Load, trial
+from bandwise_service._harness.private_service import LocalService
+from bandwise_service._storage.embedded import socket_url
+from bandwise_service.client import AsyncClient, Client
+from benchmarks.calls import CELLS, PAPER, BareSocket, send_steps, step_bodies, steps
+from tests.support.release import as_released
 
-ROUNDS, SLOTS, CONNECTIONS = 15, 100, 16
+ROUNDS, SLOTS, CONNECTIONS = 15, 60, 16
 
 
-def compare(fsync, scenario, bodies):
-    cells = [f"c{n}" for n in range(CONNECTIONS + 1)]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        LocalService(Path(folder), "--fsync", fsync, module="benchmarks.floor") as floor,
-        local_service("--fsync", fsync) as service,
-        Client(service.url) as client,
-    ):
-        for cell in cells:
-            client.put_cell(cell, scenario.cell)
-        targets = {
-            "floor": (floor.url, "/floor"),
-            "raw floor": (floor.url, "/raw"),
-            "bandwise": (service.url, "/v1/cells"),
+@contextmanager
+def rivals(fsync, *names):
+    """Yields each service by name."""
+    options = {"floor": {"module": "benchmarks.floor"}, "release": as_released(), "now": {}}
+    with ExitStack() as stack:
+        yield {
+            name: stack.enter_context(
+                LocalService(
+                    Path(stack.enter_context(tempfile.TemporaryDirectory())),
+                    "--fsync",
+                    fsync,
+                    **options[name],
+                )
+            )
+            for name in names
         }
-        latency, rate = ({name: [] for name in targets} for _ in range(2))
-        for first in range(0, len(bodies), SLOTS):
-            for name, target in targets.items():
-                part = bodies[first : first + SLOTS]
-                latency[name] += uvloop.run(send_steps(*target, cells[:1], part, 1, first))
-                started = time.perf_counter()
-                calls = uvloop.run(send_steps(*target, cells[1:], part, CONNECTIONS, first))
-                rate[name].append(len(calls) / (time.perf_counter() - started))
-    print(f"fsync {fsync}")
-    for name in targets:
-        print(
-            f"  {name:10} median {median(latency[name]) * 1e6:.0f} µs, {median(rate[name]):,.0f} calls/s"
-        )
-    slower, share = (median(each["bandwise"]) / median(each["floor"]) for each in (latency, rate))
-    print(f"  latency {slower:.2f} times the floor (target 1.5: {verdict(slower <= 1.5)})")
-    print(f"  throughput {share:.2f} of the floor (target 0.65: {verdict(share >= 0.65)})")
 
 
-def main():
-    scenario = load_scenario("paper")
-    bodies = list(step_bodies(scenario, ROUNDS * SLOTS))
+def contenders(services):
+    """The other services know only the `paper` cell."""
+    for name, service in services.items():
+        for label, scenario in CELLS.items() if name == "now" else [(name, PAPER)]:
+            yield label, service, scenario
+
+
+def agents():
     for fsync in ("always", "everysec"):
-        compare(fsync, scenario, bodies)
+        with rivals(fsync, "now") as services, asyncio.Runner() as runner:
+            url = services["now"].url
+            blocking, awaited, bare = Client(url), AsyncClient(url), BareSocket(url)
+            for n, (label, scenario) in enumerate(CELLS.items()):
+                for kind in "bsa":
+                    blocking.put_cell(f"{kind}{n}", scenario.cell)
+                agent, other = (
+                    blocking.agent(f"s{n}", deadline=5),
+                    awaited.agent(f"a{n}", deadline=5),
+                )
+                calls, times = list(enumerate(steps(scenario, 3000))), defaultdict(list)
+                for first in range(0, len(calls), 50):
+                    part = calls[first : first + 50]
+                    times["bare"] += [bare.step(f"b{n}", slot, body) for slot, (_, _, body) in part]
+                    for slot, (seen, happened, _) in part:
+                        started = time.perf_counter()
+                        agent.step(slot, **seen)
+                        times["Agent"].append(time.perf_counter() - started)
+                        agent.report(**happened)
+                    runner.run(_await_steps(other, part, times["AsyncAgent"]))
+                least = median(times.pop("bare"))
+                ratios = ", ".join(
+                    f"{name} {median(each) / least:.2f}" for name, each in times.items()
+                )
+                print(
+                    f"fsync {fsync}, {label}: bare socket {least * 1e6:.0f} µs; over that, {ratios}"
+                )
+
+
+async def _await_steps(agent, part, times):
+    for slot, (seen, happened, _) in part:
+        started = time.perf_counter()
+        await agent.step(slot, **seen)
+        times.append(time.perf_counter() - started)
+        agent.report(**happened)
+
+
+def throughput():
+    for fsync in ("always", "everysec"):
+        with rivals(fsync, "floor", "release", "now") as services:
+            runs, rates, written = [], defaultdict(list), defaultdict(int)
+            for n, (label, service, scenario) in enumerate(contenders(services)):
+                cells = [f"c{n}-{k}" for k in range(CONNECTIONS)]
+                for cell in cells:
+                    Client(service.url).put_cell(cell, scenario.cell)
+                store = redis.from_url(socket_url(service.log.parent / "data"))
+                runs.append(
+                    (label, service.url, cells, step_bodies(scenario, ROUNDS * SLOTS), store)
+                )
+            for first in range(0, ROUNDS * SLOTS, SLOTS):
+                for label, url, cells, bodies, store in runs:
+                    before, started = store.info()["total_net_input_bytes"], time.perf_counter()
+                    calls = uvloop.run(
+                        send_steps(url, cells, bodies[first : first + SLOTS], CONNECTIONS, first)
+                    )
+                    rates[label].append(len(calls) / (time.perf_counter() - started))
+                    written[label] += store.info()["total_net_input_bytes"] - before
+        for label, each in rates.items():
+            share = median(a / b for a, b in zip(each, rates["floor"], strict=True))
+            size = written[label] / (ROUNDS * SLOTS * CONNECTIONS)
+            print(
+                f"fsync {fsync}, {label}: {median(each):,.0f} calls/s, {share:.2f} of the floor; {size:,.0f} bytes a call"
+            )
+
+
+def deadlines():
+    """Four two-call cells at 10 ms, for two minutes each, in turns of ten seconds."""
+    missed, due, syncs = defaultdict(int), defaultdict(int), []
+    with rivals("always", "floor", "now") as services:
+        for _ in range(12):
+            for label, service, scenario in contenders(services):
+                result = asyncio.run(
+                    trial(Load(service.url, None, scenario, "two-call", 10, 10, 10), 4)
+                )
+                missed[label] += result.missed_deadlines
+                due[label] += result.slots_due
+            syncs += _syncs()
+    for label, count in missed.items():
+        print(
+            f"{label}: missed {count} of {due[label]:,} ({count / due[label]:.2%}), {count / max(missed['floor'], 1):.2f} times the floor"
+        )
+    tail, slow = quantiles(syncs, n=1000), sum(s > 0.005 for s in syncs) / len(syncs)
+    print(
+        f"fdatasync alone: median {median(syncs) * 1e3:.2f} ms, p99 {tail[989] * 1e3:.2f} ms, p99.9 {tail[998] * 1e3:.2f} ms; {slow:.2%} over 5 ms"
+    )
+
+
+def _syncs():
+    times = []
+    with tempfile.TemporaryFile(buffering=0) as journal:
+        for _ in range(1000):
+            started = time.perf_counter()
+            journal.write(bytes(2500))
+            os.fdatasync(journal.fileno())
+            times.append(time.perf_counter() - started)
+            time.sleep(0.001)
+    return times
+
+
+def cells_held():
+    """One-call slots of 100 ms, from one generator with today's client."""
+    with rivals("always", "release", "now") as services:
+        for label, service, scenario in contenders(services):
+            load = Load(service.url, None, scenario, "one-call", 100, 100, 5)
+            results = asyncio.run(find_capacity(lambda cells, load=load: trial(load, cells), 128))
+            print(
+                f"{label}: {max(filter(holds, results), key=lambda result: result.cells, default=None)}"
+            )
 
 
 if __name__ == "__main__":
-    main()
+    for part in (agents, throughput, deadlines, cells_held):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

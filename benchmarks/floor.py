@@ -1,4 +1,4 @@
-"""The floor: a bare FastAPI route that validates a `step` and makes one Redis script call."""
+"""The floor: bare FastAPI routes that validate a call, and make one script call with redis-py."""
 
 import gc
 import os
@@ -6,30 +6,45 @@ import os
 import redis.asyncio
 from fastapi import FastAPI, Request, Response
 
-from bandwise import StepRequest
-from bandwise_service._storage.address import parse_address
-from bandwise_service._storage.node import Node
+from bandwise import AllocationRequest, PlanRequest, StepRequest, pmc
+from bandwise_service.client._wire import encode
+from benchmarks.calls import PAPER, steps
 
 SCRIPT = "return redis.call('SET', KEYS[1], ARGV[1])"
 
 
 def create_app():
     app, url = FastAPI(), os.environ["BANDWISE_REDIS_URL"]
-    client, address = redis.asyncio.from_url(url), parse_address(url)
-    node, sha = Node(address.endpoints[0], address.login), redis.from_url(url).script_load(SCRIPT)
+    client, sha = redis.asyncio.from_url(url), redis.from_url(url).script_load(SCRIPT)
 
-    @app.post("/floor/{cell}/slots/{slot}/step")
-    async def floor(request: Request):
-        StepRequest.model_validate_json(body := await request.body())
-        await client.evalsha(sha, 1, request.path_params["cell"], body)
-        return Response(b"{}", media_type="application/json")
+    # Every answer is one real slot's, so that an agent has as much to do as usual.
+    seen, _, _ = next(steps(PAPER, 1))
+    blank = pmc.configure(None, PAPER.cell)
+    usual = pmc.step(blank, 0, StepRequest.read(seen | {"backlog": {"a": 150}})).answer
+    rest = encode(usual).removeprefix(b'{"slot":0')
 
-    @app.post("/raw/{cell}/slots/{slot}/step")
-    async def raw(request: Request):
-        """Lower still: the same on Bandwise's own connections, in place of redis-py."""
-        StepRequest.model_validate_json(body := await request.body())
-        await node.call(("EVALSHA", sha, 1, request.path_params["cell"], body))
-        return Response(b"{}", media_type="application/json")
+    def add(name, model):
+        @app.post("/v1/cells/{cell}/slots/{slot}/" + name)
+        async def call(request: Request):
+            model.model_validate_json(body := await request.body())
+            await client.evalsha(sha, 1, request.path_params["cell"], body)
+            answer = b'{"slot":' + request.path_params["slot"].encode() + rest
+            return Response(answer, media_type="application/json")
+
+    for name, model in (
+        ("step", StepRequest),
+        ("plan", PlanRequest),
+        ("allocation", AllocationRequest),
+    ):
+        add(name, model)
+
+    @app.api_route("/v1/cells/{cell}", methods=["GET", "PUT"])
+    async def configuration():
+        return PAPER.cell.model_dump() | {"config_version": 1}
+
+    @app.get("/v1/cells/{cell}/state")
+    async def state():
+        return Response(encode(blank.report()))
 
     gc.freeze()
     gc.set_threshold(10_000)

@@ -2,22 +2,12 @@
 
 from concurrent.futures import ProcessPoolExecutor
 
-import numpy as np
-
 from bandwise.simulation import Scenario, load_scenario, profit_bound, simulate
 from bandwise.simulation._builtin import BUILT_IN
+from tests.support.scenarios import earned
 
 SLOTS, SEEDS = 100_000, 10
 PAPER = BUILT_IN["paper"]
-
-
-def earned(run, first, last):
-    """Profit per slot between two slots."""
-    course = run.course
-    profit = np.interp(
-        [first, last], [0, *course.slots], [0, *(course.revenue.sum(axis=1) - course.cost)]
-    )
-    return (profit[1] - profit[0]) / (last - first)
 
 
 def activity(model, primary_users, **more):

@@ -16,16 +16,14 @@ from statistics import median
 import redis
 import uvloop
 
-from bandwise.simulation import load_scenario
 from bandwise_service._harness.capacity import find_capacity, holds
 from bandwise_service._harness.load import Load, trial
 from bandwise_service._harness.private_service import local_service
 from bandwise_service._storage.embedded import socket_url
 from bandwise_service.client import Client
-from benchmarks.calls import send_steps, step_bodies
+from bandwise_service.client._http import Request
+from benchmarks.calls import PAPER, send_steps, step_bodies
 from benchmarks.kernels import scaled
-
-PAPER = load_scenario("paper")
 
 
 def cpu_seconds(pid):
@@ -50,7 +48,6 @@ def cells_held():
         for slot_ms, mode, start in (
             (10, "one-call", 8),
             (10, "two-call", 8),
-            (100, "one-call", 100),
         ):
             with local_service("--fsync", fsync) as service:
                 load = Load(service.url, None, PAPER, mode, slot_ms, slot_ms, 5)
@@ -67,7 +64,7 @@ def cost_per_call():
         with running(cells) as (service, store):
             pids = (service.process.pid, store.info()["process_id"])
             before, sent = [cpu_seconds(pid) for pid in pids], store.info()["total_net_input_bytes"]
-            calls = len(uvloop.run(send_steps(service.url, "/v1/cells", cells, bodies, 10)))
+            calls = len(uvloop.run(send_steps(service.url, cells, bodies, 10)))
             worker, server = (
                 (cpu_seconds(p) - b) / calls * 1e6 for p, b in zip(pids, before, strict=True)
             )
@@ -76,7 +73,7 @@ def cost_per_call():
                 megabytes(pids[0]),
             )
             started = time.perf_counter()
-            Client(service.url)._http.get("/metrics", timeout=60)
+            Client(service.url)._send(Request("GET", "/metrics"), 60)
             print(
                 f"{count} cells: CPU a call {worker:.0f} µs in the worker, {server:.0f} µs in the store;"
                 f" {written:,.0f} bytes written; worker {size:.0f} MB;"
@@ -88,7 +85,7 @@ def store_memory():
     bodies = list(step_bodies(PAPER, 100_000))
     with running(["c"], PAPER, "--fsync", "everysec") as (service, store):
         for first, end in ((0, 10_000), (10_000, 100_000)):
-            uvloop.run(send_steps(service.url, "/v1/cells", ["c"], bodies[first:end], 1, first))
+            uvloop.run(send_steps(service.url, ["c"], bodies[first:end], 1, first))
             print(
                 f"after {end:,} slots: {store.memory_usage('bandwise:cell:{c}', samples=0):,} bytes"
             )
@@ -108,9 +105,9 @@ def largest_cell():
         scenario = scaled(*size)
         with running(["c"], scenario) as (service, _):
             bodies = list(step_bodies(scenario, 120))
-            uvloop.run(send_steps(service.url, "/v1/cells", ["c"], bodies[:1]))
+            uvloop.run(send_steps(service.url, ["c"], bodies[:1]))
             time.sleep(6)  # For its helper to start, if it gets one.
-            times = uvloop.run(send_steps(service.url, "/v1/cells", ["c"], bodies[1:], 1, 1))
+            times = uvloop.run(send_steps(service.url, ["c"], bodies[1:], 1, 1))
         print(f"step over HTTP, channels × areas {size}: median {median(times[20:]) * 1e3:.1f} ms")
 
 
@@ -122,9 +119,9 @@ def _large_cell(url, ready):
     ]
     loaded = json.loads(bodies[0]) | {"backlog": {area.id: 12_000 for area in scenario.cell.areas}}
     steps = [json.dumps(loaded).encode()] * 2000
-    uvloop.run(send_steps(url, "/v1/cells", ["large"], steps[:200]))  # Its helper starts.
+    uvloop.run(send_steps(url, ["large"], steps[:200]))  # Its helper starts.
     ready.set()
-    uvloop.run(send_steps(url, "/v1/cells", ["large"], steps, 1, 200))
+    uvloop.run(send_steps(url, ["large"], steps, 1, 200))
 
 
 def _solve(url, ready):

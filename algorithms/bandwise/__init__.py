@@ -21,7 +21,7 @@ from bandwise._model.messages import (
     StepAnswer,
     StepRequest,
 )
-from bandwise._model.reports import CellReport, ClosedSlot
+from bandwise._model.reports import CellReport, CellStatus, ClosedSlot
 
 __all__ = [
     "Allocation",
@@ -30,6 +30,7 @@ __all__ = [
     "BandwiseError",
     "Cell",
     "CellReport",
+    "CellStatus",
     "ClosedSlot",
     "CollisionAnswer",
     "CollisionReport",

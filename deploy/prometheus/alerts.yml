@@ -15,11 +15,32 @@ groups:
         annotations:
           summary: "{{ $labels.cell }} is about to close an area: it has too little spectrum or signal."
       - alert: BandwiseCellSilent
-        expr: max by (cell) (changes(bandwise_cell_slots_total[2m])) == 0 and max by (cell) (bandwise_cell_slots_total) > 0
+        expr: min by (cell) (bandwise_cell_silent) == 1
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.cell }} has stopped closing slots."
+          summary: "{{ $labels.cell }} has stopped calling: check its agent."
+      - alert: BandwiseDelayOverTarget
+        expr: max by (cell) (bandwise_cell_delay_ratio) > 1.25 unless max by (cell) (bandwise_cell_silent) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "An area of {{ $labels.cell }} waits far longer than its target_delay."
+      - alert: BandwiseAreaUnserved
+        expr: max by (cell) (bandwise_cell_unserved_areas) > 0 unless max by (cell) (bandwise_cell_silent) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "An area of {{ $labels.cell }} has stopped selling: its channels are too weak or too dear."
+      - alert: BandwiseErrorRate
+        expr: >-
+          sum by (instance) (rate(bandwise_errors_total[5m]))
+          / sum by (instance) (rate(bandwise_request_duration_seconds_count[5m])) > 0.01
+          and sum by (instance) (increase(bandwise_errors_total[5m])) > 10
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over one call in a hundred on {{ $labels.instance }} is refused or fails: see its errors by code."
       - alert: BandwiseSlotsLost
         expr: max by (cell) (increase(bandwise_cell_resyncs_total[10m])) > 0
         labels: {severity: warning}

@@ -9,10 +9,20 @@ tests:
       - {series: 'bandwise_cell_collision_budget_ratio{cell="good"}', values: 0.4x26 0.95x4}
       - {series: 'bandwise_cell_backlog_bound_ratio{cell="bad"}', values: 0.99x30}
       - {series: 'bandwise_cell_backlog_bound_ratio{cell="good"}', values: 0.5x30}
-      - {series: 'bandwise_cell_slots_total{cell="bad"}', values: 0+10x10 100x20}
-      - {series: 'bandwise_cell_slots_total{cell="good"}', values: 0+10x30}
-      - {series: 'bandwise_cell_slots_total{cell="unused"}', values: 0x30}
-      - {series: 'bandwise_cell_slots_total{cell="deleted"}', values: 0+10x10 stale}
+      - {series: 'bandwise_cell_silent{cell="dead"}', values: 0x10 1x20}
+      - {series: 'bandwise_cell_silent{cell="good"}', values: 0x29 1}
+      - {series: 'bandwise_cell_silent{cell="deleted"}', values: 1x10 stale}
+      - {series: 'bandwise_cell_delay_ratio{cell="bad"}', values: 2x30}
+      - {series: 'bandwise_cell_delay_ratio{cell="dead"}', values: 2x30}
+      - {series: 'bandwise_cell_delay_ratio{cell="good"}', values: 1.05x30}
+      - {series: 'bandwise_cell_unserved_areas{cell="bad"}', values: 1x30}
+      - {series: 'bandwise_cell_unserved_areas{cell="good"}', values: 0x30}
+      - {series: 'bandwise_errors_total{instance="bad",code="invalid"}', values: 0x10 0+50x20}
+      - {series: 'bandwise_errors_total{instance="good",code="invalid"}', values: 0+2x30}
+      - {series: 'bandwise_errors_total{instance="idle",code="not_found"}', values: 0+0.2x30}
+      - {series: 'bandwise_request_duration_seconds_count{instance="bad"}', values: 0+1000x30}
+      - {series: 'bandwise_request_duration_seconds_count{instance="good"}', values: 0+1000x30}
+      - {series: 'bandwise_request_duration_seconds_count{instance="idle"}', values: 0+2x30}
       - {series: 'bandwise_cell_resyncs_total{cell="bad"}', values: 0x20 1x10}
       - {series: 'bandwise_cell_resyncs_total{cell="good"}', values: 3x30}
       - {series: 'bandwise_request_duration_seconds_bucket{instance="bad",route="step",le="0.001"}', values: 0+90x30}
@@ -32,7 +42,10 @@ tests:
         exp_samples:
           - {labels: '{alertname="BandwiseCollisionBudgetNearlySpent",cell="bad"}', value: 1}
           - {labels: '{alertname="BandwiseBacklogNearBound",cell="bad"}', value: 1}
-          - {labels: '{alertname="BandwiseCellSilent",cell="bad"}', value: 1}
+          - {labels: '{alertname="BandwiseCellSilent",cell="dead"}', value: 1}
+          - {labels: '{alertname="BandwiseDelayOverTarget",cell="bad"}', value: 1}
+          - {labels: '{alertname="BandwiseAreaUnserved",cell="bad"}', value: 1}
+          - {labels: '{alertname="BandwiseErrorRate",instance="bad"}', value: 1}
           - {labels: '{alertname="BandwiseSlotsLost",cell="bad"}', value: 1}
           - {labels: '{alertname="BandwiseSlowCalls",instance="bad"}', value: 1}
           - {labels: '{alertname="BandwiseRecordsUnreported",kind="cell"}', value: 1}

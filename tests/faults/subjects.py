@@ -136,7 +136,7 @@ class CellSubject:
     def violations(self, report):
         """What must hold even where the store loses writes."""
         if self.worst_excess() > self.burst + 1e-9:
-            yield f"{self.name}: collision budget exceeded, by {self.worst_excess() - self.burst:.2f}"
+            yield f"{self.name}: collision budget exceeded, at {self.worst_excess():.2f}"
         totals = report["totals"]
         if totals["arrivals"] > self.arrived or totals["slots"] > self.number:
             yield f"{self.name}: more was counted than happened"

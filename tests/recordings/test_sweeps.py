@@ -5,7 +5,7 @@ import pytest
 
 from bandwise import Invalid
 from bandwise.recordings import parse_band, parse_frequency, survey
-from tests.support.sweeps import four_channels, sweep_text
+from tests.support.sweeps import four_channels, rtl_power_text, sweep_text
 
 PLAIN = sweep_text(four_channels())
 SHARES = [1, 0, 0.5, 1]
@@ -128,7 +128,7 @@ def with_line(number, change):
     ("content", "message"),
     [
         ("", "holds no sweep"),
-        ("a,b\n1,2\n", "holds no sweep"),
+        ("a,b,c\n1,2,3\n", "formats that are read are .* rtl_power.* RF Explorer"),
         (b"\x89PNG\0\1\2 more", "line 1: this is a binary file"),
         (b"\x1f\x8bnot gzip at all", "cannot read"),
         (with_line(6, lambda row: row.replace(", 8, -", ", 8, x")), "line 6: 'x3.* is not a level"),
@@ -169,3 +169,97 @@ def test_frequencies_as_typed():
     for text in ("470MHz", "9:1", "nan:1", "1,5MHz:2MHz"):
         with pytest.raises(Invalid):
             parse_band(text)
+
+
+@pytest.mark.parametrize("crop", [0, 0.1, 0.2, 0.25, 0.3, 0.37, 0.5])
+@pytest.mark.parametrize(
+    ("low", "channels", "width", "largest_bin"),
+    [
+        (470e6, 40, 8e6, 100e3),
+        (470e6, 5, 8e6, 500e3),
+        (88e6, 10, 2e6, 10e3),
+        (433e6, 4, 1e6, 200),
+        (144e6, 2, 1e6, 25),
+    ],
+)
+def test_rtl_powers_crops_and_fine_bins(read, crop, low, channels, width, largest_bin):
+    band = (int(low), int(low + channels * width))
+    text = rtl_power_text(*band, largest_bin, crop, low + 1.45 * width)
+    result = read(text, width, band)
+    assert (result.sweeps, result.warnings) == (2, [])
+    assert shares(result) == [1, 0] + [1] * (channels - 2)
+    if band[1] - band[0] > 3e6:  # Several hops also tell where the band began.
+        unaided = read(text, width)
+        assert shares(unaided) == shares(result)
+        assert unaided.channels[0].low_hz == pytest.approx(low, abs=10)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [0, 2, 1, 3]])
+@pytest.mark.parametrize("lost", range(15))
+def test_any_hop_may_be_lost_from_any_sweep(read, order, lost):
+    rows = sweep_text(four_channels(), order=order).splitlines(keepends=True)
+    expected = read("".join(rows)).idle.copy()
+    expected[lost // 4, order[lost % 4]] = False
+    assert read("".join(rows[:lost] + rows[lost + 1 :])).idle.tolist() == expected.tolist()
+
+
+def test_a_floor_that_may_be_a_carrier_gives_no_probabilities(read):
+    flat = sweep_text(-10 + np.random.default_rng(0).normal(0, 0.2, (5, 40)))
+    doubted = read(flat)
+    assert "--floor-db" in doubted.warnings[0]
+    assert all(channel.learned for channel in doubted.cell().channels)
+    for floor_db, idle in ((-40, 0), (-10, 1)):
+        told = read(flat, floor_db=floor_db)
+        assert (shares(told), told.warnings, told.cell().channels[0].learned) == (
+            [idle] * 4,
+            [],
+            False,
+        )
+
+
+MEGAHERTZ = 100 + np.arange(40) / 10
+LEVELS = np.full((3, 40), -100.0)
+LEVELS[:, 13:16], LEVELS[0, 25] = -70, -80
+EXPLORER = (
+    "RF Explorer CSV data file: RFExplorer PC Client\nStart Frequency: 100MHZ\n"
+    "Step Frequency: 100KHZ\nTotal data entries: 3\nData points per entry: 40\n"
+    + "\t".join(["Sweep", "Date", "Time", "Milliseconds", *(f"{f:08.3f}" for f in MEGAHERTZ)])
+    + "".join(
+        f"\n{n}\t3/1/2024\t10:00:0{n}\t.250\t" + "\t".join(map(str, row))
+        for n, row in enumerate(LEVELS)
+    )
+    + "\n"
+)
+
+
+@pytest.mark.parametrize(
+    "text", [EXPLORER, EXPLORER.replace(".", ","), EXPLORER.encode("utf-16")], ids=range(3)
+)
+def test_rf_explorers_export(read, text):
+    result = read(text)
+    assert (shares(result), result.channels[0].low_hz) == (pytest.approx([1, 0, 2 / 3, 1]), 100e6)
+    cut = read(EXPLORER[:-50])
+    assert (cut.sweeps, len(cut.warnings)) == (2, 1)
+    with pytest.raises(Invalid, match="line 7: 'x' is not a level"):
+        read(EXPLORER.replace("-80.0", "x"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "scale", "mark"),
+    [
+        ("", 1, ","),
+        ("", 1e6, "\t"),
+        ("", 1, " "),
+        ("Frequency (GHz);dBm\n", 1e-3, ";"),
+        ("freq_khz,level\n", 1e3, ", "),
+    ],
+)
+def test_two_columns(read, heading, scale, mark):
+    rows = [
+        f"{f * scale:.10g}{mark}{level}\n"
+        for sweep in LEVELS
+        for f, level in zip(MEGAHERTZ, sweep, strict=True)
+    ]
+    one, three = read(heading + "".join(rows[:40])), read(heading + "".join(rows))
+    assert (shares(one), one.channels[0].id, one.warnings) == ([1, 0, 0, 1], "100.5MHz", [])
+    assert shares(three) == pytest.approx([1, 0, 2 / 3, 1])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bandwise import Invalid
-from bandwise.recordings import read_trace
+from bandwise.recordings import cqi_to_gain, read_trace
 
 
 @pytest.fixture
@@ -25,6 +25,10 @@ def read(tmp_path):
         ("time,dl_cqi\nms,-\n1,7\n", {}, [1.4766]),
         ("-10\n0\n", {}, [np.log2(1.1), 1]),
         ("0\n10\n", {"unit": "db"}, [1, np.log2(11)]),
+        ("time\tsinrLinear\n0.1\t3\n0.2\t1023\n", {}, [2, 10]),
+        ("time sinr\n0.1 3\n0.2 1023\n", {"unit": "linear"}, [2, 10]),
+        ("time,note,CQI\n1,wait; go,7\n2,a|b,7\n", {}, [1.4766] * 2),
+        ("time;note;CQI\n1;a, b, c;7\n2;d;7,5\n", {}, [1.4766, 1.69535]),
     ],
 )
 def test_traces_become_gains_that_carry_their_rate(read, text, options, bits):
@@ -37,7 +41,8 @@ def test_traces_become_gains_that_carry_their_rate(read, text, options, bits):
         ("", "no values"),
         ("cqi\n5\nfive\n", "line 3: 'five'"),
         ("cqi\n5\n16\n", "line 3: 16 is not a CQI"),
-        ("t,cqi\n1,5\n2,\n", "line 3"),
+        ("t,cqi\n1,-\n2,\n", "no values"),
+        ("% time\tsinr\n1\t20\n2\t5000\n", "implausible in dB"),
         ("a,b\n1,2\n", "no column is named CQI or SNR"),
         ("1.5\n7.25\n", "could be CQI or dB"),
         ("1,5,3\n", "line 1"),
@@ -46,3 +51,26 @@ def test_traces_become_gains_that_carry_their_rate(read, text, options, bits):
 def test_a_bad_trace_gets_the_line_and_the_cause(read, text, message):
     with pytest.raises(Invalid, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("gap", ["-", "", "NaN", "N/A"])
+def test_gaps_are_left_out_and_counted(read, gap):
+    trace = read(f"time,cqi\n2026.01.01_10.00,{gap}\n2,7\n3,{gap}\n4,15\n")
+    assert len(trace.gains) == 2
+    assert "2 of 4 rows" in trace.warnings[0]
+
+
+def test_an_empty_column_gives_way_to_the_next(read):
+    trace = read("time,cqi,snr\n1,,10\n2,-,20\n")
+    assert (trace.column, trace.gains.tolist()) == ("snr", pytest.approx([10, 100]))
+    assert "'snr' is used" in trace.warnings[0]
+
+
+def test_cqi_tables_and_a_modems_own_thresholds():
+    assert np.log2(1 + cqi_to_gain([4, 15], "256qam")) == pytest.approx([1.4766, 7.4063])
+    snr_db = 10 * np.log10(cqi_to_gain([1, 9, 15], rates="lte"))
+    assert snr_db == pytest.approx([-6.7, 10.3, 22.7], abs=0.02)
+    assert all(snr_db >= np.array([-6.7, 10.3, 22.7]) - 1e-9)
+    for wrong in (1835, -1, np.nan):
+        with pytest.raises(Invalid, match="not a CQI"):
+            cqi_to_gain([wrong])

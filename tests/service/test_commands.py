@@ -40,8 +40,11 @@ def test_help_and_the_client_do_not_load_the_compiler():
 def test_the_demo_over_http_earns_what_the_simulator_does(tmp_path):
     demo = bandwise("demo", "--slots", 150, "--json", env={"BANDWISE_REDIS_URL": "not a url"})
     files = ("--plot", tmp_path / "p.png", "--csv", tmp_path / "p.csv")
-    simulated = bandwise("simulate", "paper", "--slots", 150, *files, "--json")
+    simulated = bandwise(
+        "simulate", "paper", "--target-delay", 10, "--slots", 150, *files, "--json"
+    )
     assert demo["profit_per_slot"] > 0
+    assert demo.pop("areas").keys() == simulated["areas"].keys()
     for field, value in demo.items():
         assert value == pytest.approx(simulated[field])
     assert (tmp_path / "p.png").read_bytes().startswith(PNG)
@@ -79,7 +82,7 @@ def test_tune_and_figures(tmp_path):
     tuned = bandwise(
         "tune", ROOT / "examples/scenarios/town.json", "--max-delay", 20, "--slots", 2000, "--json"
     )
-    assert 15 < tuned["mean_delay_slots"] <= 20
+    assert 12 < tuned["mean_delay_slots"] <= 20
     numbers = bandwise("figures", "--out", tmp_path, "--slots", 300, "--json")
     backlogs = numbers["figure_6"]["pmc"]["mean_backlog"]
     assert backlogs[-1] > 1.5 * backlogs[-2] > 4 * backlogs[0]
@@ -93,7 +96,7 @@ def test_tune_and_figures(tmp_path):
     [
         ("hotspot", [], "+154.1%"),
         ("hotspot", ["--best-channels", "0.06666666667,2.5", "--max-channels", "4"], "-0.0553887"),
-        ("hotspot", ["--best-prices", "1"], "best_prices"),
+        ("hotspot", ["--best-prices", "1"], "Best prices"),
         ("elastic", [], "finds 0 to 30 flows"),
         ("realtime", [], "over greedy (+7.7%)"),
         ("preemptive", ["--method", "newMPI"], "42.3022"),

@@ -1,10 +1,14 @@
 """The console and /docs, in real Chromium."""
 
+import socket
+import subprocess
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from bandwise_service._api import examples
 from tests.support.cells import BOTH_IDLE, SEEN, small
+from tests.support.servers import fixed_port, wait_until
 from tests.support.service import Service
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -39,7 +43,7 @@ def page(tool, guarded):
 
         def only_reads_from_the_service(route):
             request = route.request
-            if request.url.startswith(guarded.url) and request.method == "GET":
+            if request.url.startswith("http://127.0.0.1:") and request.method == "GET":
                 return route.continue_()
             faults.append(request)
             return route.abort()
@@ -67,9 +71,12 @@ def test_the_console_asks_for_a_token_and_follows_a_cell_live(page, guarded):
     for slot in range(3):
         guarded.call("south", slot, "step", SEEN | {"sensing": BOTH_IDLE})
         guarded.call("south", slot, "outcome", {"arrivals": {"a": 50}, "collisions": ["s2"]})
-    expect(page.locator("#budgets tr").last).to_have_text("s230%30")
+    expect(page.locator("#budgets tr").nth(1)).to_have_text("s230%30")
+    expect(page.locator("#areas tr").last).to_contain_text("packets")
     expect(page.locator("#charts canvas")).to_have_count(3)
     page.wait_for_function(f"() => ({COUNT_COLLISION_PIXELS})(document.getElementById('map')) > 0")
+    page.click("#back")
+    expect(page.locator("#cells tr").nth(1)).to_contain_text("south")
     page.click("text=cafe")
     expect(page.locator("#users")).to_have_text("u1")
     page.route("**/v1/**", lambda route: route.abort())
@@ -80,10 +87,58 @@ def test_a_cells_own_token_shows_that_cell(page, guarded):
     page.goto(f"{guarded.url}/#cells/<img src=x>")
     log_in(page, guarded.http.post("/v1/cells/north/token").json()["token"])
     expect(page.locator("#name")).to_have_text("north")
-    expect(page.locator("nav a")).to_have_text(["north"])
+    expect(page.locator("#back")).to_be_hidden()
 
 
 def test_the_api_page_works_offline(page, guarded):
     page.goto(f"{guarded.url}/docs")
     page.click("#operations-cells-step")
     expect(page.locator(".opblock.is-open")).to_contain_text("lease_price")
+
+
+def test_fifty_cells_open_worst_first_and_fit_a_phone(page, tmp_path):
+    with Service(tmp_path) as fleet:
+        real = small(slot_length="1 min", packet_size="1500 B", currency="<b>€")
+        for n in range(50):
+            fleet.put(f"mast-{n:02}" + "-far" * 14 * (n == 3), real)
+        fleet.call("mast-31", 0, "step", SEEN)
+        fleet.call("mast-31", 0, "outcome", {"arrivals": {"a": 9}, "collisions": ["s1"] * 11})
+        page.set_viewport_size({"width": 360, "height": 740})
+        page.goto(fleet.url)
+        expect(page.locator("#cells a")).to_have_count(50)
+        for text in ("mast-31", "over budget", "<b>€/h"):
+            expect(page.locator("#cells tr").nth(1)).to_contain_text(text)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.click("text=mast-31")
+        expect(page.locator("#charts h3").nth(1)).to_have_text("Price, <b>€/GB")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_pages_work_behind_a_proxys_path_prefix(page, guarded, tool, tmp_path):
+    port = fixed_port()
+    folders = "".join(
+        f"{kind}_temp_path {tmp_path};"
+        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    site = f"listen 127.0.0.1:{port}; location / {{ return 404; }}"
+    site += f" location /radio/ {{ proxy_pass {guarded.url}/; proxy_buffering off; }}"
+    process = f"daemon off; master_process off; pid {tmp_path}/pid; events {{}}"
+    (tmp_path / "conf").write_text(
+        f"{process} http {{ access_log off; {folders} server {{ {site} }} }}"
+    )
+    with subprocess.Popen(
+        [tool("nginx", "/usr/sbin/nginx"), "-e", "stderr", "-c", tmp_path / "conf"]
+    ) as nginx:
+        try:
+            wait_until(lambda: socket.create_connection(("127.0.0.1", port)).close() is None)
+            page.goto(f"http://127.0.0.1:{port}/radio/")
+            log_in(page, "open-sesame")
+            expect(page.locator("#cells a")).to_have_count(2)
+            page.click("header a")
+            page.click("#operations-operation-healthz")
+            page.click("text=Try it out")
+            page.click("button.execute")
+            expect(page.locator(".request-url")).to_contain_text(f"{port}/radio/healthz")
+            expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+        finally:
+            nginx.terminate()

@@ -26,7 +26,10 @@ def test_each_stored_format_opens_whole_after_moving_from_embedded_to_cluster(tm
     )
     with Cluster(tmp_path) as cluster:
         env = {"BANDWISE_REDIS_URL": cluster.url, "BANDWISE_ADMIN_TOKEN": "admin"}
-        assert bandwise("import", moved, "--json", env=env) == {"cells": 2, "pools": 5}
+        assert bandwise("import", moved, "--json", env=env) == {
+            "cells": backup.read_text().count('"kind":"cell"'),
+            "pools": 5,
+        }
         with Service(tmp_path, "--store-timeout", "20", env=env) as service:
             for method, path, body, then in calls:
                 assert_holds(
@@ -72,7 +75,7 @@ def test_a_record_stops_growing(pair, name):
     for slot in range(1000, 1000 + 3 * HISTORY_SLOTS):
         service.call(name, slot, "plan", SEEN).raise_for_status()
         sizes.append(store.nodes[0].client.hlen(f"bandwise:cell:{{{name}}}"))
-    assert sizes[0] < sizes[HISTORY_SLOTS] == sizes[-1]
+    assert sizes[0] < sizes[HISTORY_SLOTS + 1] == sizes[-1]
 
 
 def test_a_bad_backup_changes_nothing_and_a_good_one_needs_replace(pair, tmp_path):

@@ -47,7 +47,8 @@ def test_an_offer_of_http_2_is_declined_and_served(service, cell, tool, more):
 
 def test_a_body_that_follows_the_offer_later_is_read(service, cell):
     head = f"POST /v1/cells/{cell}/slots/0/plan HTTP/1.1\r\nHost: localhost\r\nUpgrade: h2c\r\n"
-    head += f"Connection: Upgrade\r\nContent-Type: application/json\r\nContent-Length: {len(BODY)}\r\n\r\n"
+    head += "Connection: Upgrade\r\nContent-Type: application/json\r\n"
+    head += f"Content-Length: {len(BODY)}\r\n\r\n"
     with socket.create_connection(("127.0.0.1", service.port), 30) as channel:
         for part in (head[:70].encode(), head[70:].encode(), BODY[:9], BODY[9:]):
             channel.sendall(part)

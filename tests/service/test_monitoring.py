@@ -143,12 +143,13 @@ def test_a_real_prometheus_has_data_for_every_dashboard_query_and_alert(workers,
     command += [f"--storage.tsdb.path={tmp_path}/tsdb", f"--web.listen-address={address}"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as prometheus:
         try:
-            workers.put("steady", small())
+            workers.put("steady", small(target_delay=10))
             for slot in range(12):
                 bandwise(
                     "load", "--url", workers.url, "--cells", 3, "--slot-ms", 50, "--seconds", 1
                 )
                 workers.call("steady", slot, "step", SEEN)
+                workers.call("steady", slot, "outcome", {"arrivals": {"a": 9}, "collisions": []})
                 if slot and not (missing := without_data()):
                     break
         finally:

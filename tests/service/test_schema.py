@@ -55,3 +55,16 @@ def test_generated_calls(target, mode):
             call()
     assert 422 in statuses
     assert 200 in statuses or mode != schemathesis.GenerationMode.POSITIVE
+
+
+def test_an_agent_can_be_written_from_the_document(service):
+    document = service.http.get("/openapi.json").json()
+    schemas = document["components"]["schemas"]
+    for name, schema in schemas.items():
+        for field, entry in schema.get("properties", {}).items():
+            assert len(entry["description"] or "") > 8, f"{name}.{field}"
+            assert not entry["description"].startswith("None"), f"{name}.{field}"
+            assert "default" not in entry, "openapi-typescript would make it required"
+    assert "required" not in schemas["StepRequest"]
+    assert "stale_slot" in schemas["Problem"]["properties"]["code"]["enum"]
+    assert "No answer, no transmission" in document["info"]["description"]

@@ -34,6 +34,7 @@ def _in_a_process(arguments, env, cwd):
 def _here(arguments, env, cwd):
     with (
         patch.object(sys, "argv", ["bandwise", *arguments]),
+        patch.object(sys, "stdin", io.StringIO()),
         patch.dict(os.environ, env, clear=True),
         chdir(cwd),
         redirect_stdout(io.StringIO()) as out,

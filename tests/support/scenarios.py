@@ -61,3 +61,66 @@ def with_constant_price(scenario, log_price, slots, seed):
         queues, revenue, _, _ = controller.settle(queues, decision, arrivals, hits)
         profit += revenue - plan.cost
     return profit / slots
+
+
+def changed(scenario, **fields):
+    return Scenario.read(dict(scenario) | fields)
+
+
+def power_curve(scale, max_price=5, exponent=2):
+    return {"shape": "power", "scale": scale, "max_price": max_price, "exponent": exponent}
+
+
+def menu(scale, max_price=5):
+    """29 prices, of which 20 are more than anybody in `paper` pays."""
+    prices = np.arange(0.5, 15, 0.5).tolist()
+    return {"shape": "menu", "points": [[q, scale * max(max_price - q, 0) ** 2] for q in prices]}
+
+
+def guessing(guess, truth=power_curve):
+    """`paper` at a delay of 10. Both arguments give a market state's curve from its scale."""
+    scales = {"peak": 5.5, "quiet": 2.75}
+    told, true = (
+        {state: curve(scale) for state, scale in scales.items()} for curve in (guess, truth)
+    )
+    cell = PAPER | {
+        "target_delay": 10,
+        "areas": [{"id": "a", "learn_demand": True, "demand": told}],
+    }
+    return Scenario.read(
+        BUILT_IN["paper"] | {"cell": cell, "true_demand": [{"areas": {"a": true}}]}
+    )
+
+
+GUESSES = {
+    "price 3 times too high": guessing(lambda scale: power_curve(scale, 15)),
+    "demand 10 times too high": guessing(lambda scale: power_curve(10 * scale)),
+    "demand 10 times too low": guessing(lambda scale: power_curve(scale / 10)),
+    "wrong shape": guessing(
+        lambda scale: {"shape": "exponential", "scale": 25 * scale, "decay": 0.3, "max_price": 10}
+    ),
+    "menu, price 3 times too high": guessing(lambda scale: menu(scale, 15), menu),
+}
+
+
+def daily_swing(slots_per_day):
+    demand = {"peak": power_curve(11), "quiet": power_curve(1.1)}
+    cell = PAPER | {"target_delay": 10, "areas": [{"id": "a", "demand": demand}]}
+    market = {"model": "daily", "slots_per_day": slots_per_day, "states": ["quiet", "peak"]}
+    return Scenario.read(BUILT_IN["paper"] | {"cell": cell, "market": market})
+
+
+def with_a_far_area(sigma):
+    """`near-far` at a delay of 10, with the far area further."""
+    near_far = BUILT_IN["near-far"]
+    fading = near_far["fading"] | {"far": {"model": "rayleigh", "sigma": sigma}}
+    return Scenario.read(near_far | {"fading": fading}).with_cell(target_delay=10)
+
+
+def earned(run, first, last):
+    """Profit per slot between two slots."""
+    course = run.course
+    profit = np.interp(
+        [first, last], [0, *course.slots], [0, *(course.revenue.sum(axis=1) - course.cost)]
+    )
+    return (profit[1] - profit[0]) / (last - first)

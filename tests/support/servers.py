@@ -26,7 +26,7 @@ SERVER_ACL, SENTINEL_ACL = (
     for line in _MANUAL.splitlines()
     if line.startswith("user bandwise")
 )
-"""Bandwise is tested as the user that the manual describes. Peers are `default`; tests are `admin`."""
+"""Bandwise runs as the user in the manual. Peers log in as `default`, and tests as `admin`."""
 
 
 def wait_until(condition, seconds=60, what=None):

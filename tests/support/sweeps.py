@@ -24,3 +24,28 @@ def four_channels():
     levels[:, 10:20] += 25
     levels[:2, 24] += 12
     return levels
+
+
+def rtl_power_text(low, high, largest_bin, crop, carrier, sweeps=2):
+    """As Osmocom's `rtl_power -f LOW:HIGH:BIN -c CROP` writes one carrier in noise."""
+    hops = next(n for n in range(1, 1500) if int((high - low) // n / (1 - crop)) <= 2_800_000)
+    seen = (high - low) // hops
+    rate = int(seen / (1 - crop))
+    size = next(2**e for e in range(1, 22) if rate / 2**e <= largest_bin)
+    step, half, skipped = (
+        rate / size,
+        rate * int(size * (1 - crop)) // (2 * size),
+        int(size * crop / 2),
+    )
+    dice, lines = np.random.default_rng(0), []
+    for _ in range(sweeps):
+        for centre in range(low + seen // 2, low + hops * seen, seen):
+            starts = centre + (np.arange(skipped, size - skipped) - size / 2) * step
+            levels = dice.normal(-40, 0.2, len(starts)) + 30 * (
+                (starts <= carrier) & (carrier < starts + step)
+            )
+            values = ", ".join(f"{level:.2f}" for level in [*levels, levels[-1]])
+            lines.append(
+                f"2024-03-01, 10:00:00, {centre - half}, {centre + half}, {step:.2f}, 8, {values}\n"
+            )
+    return "".join(lines)

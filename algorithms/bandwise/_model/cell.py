@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from bandwise._model.errors import Invalid
+from bandwise._model.mistakes import Misread
 from bandwise._model.modems import Modem
 from bandwise._model.schema import (
     Amount,
@@ -18,6 +19,7 @@ from bandwise._model.schema import (
     Size,
     require_unique,
 )
+from bandwise._model.units import STATED, convert_cell, stated
 
 MAX_CHANNELS = 4096
 MAX_AREAS = 256
@@ -97,7 +99,7 @@ class Area(Schema):
     id: Id
     demand: Annotated[
         dict[Id, Curve],
-        Field(min_length=1, description="Market state → expected packets per slot at a price."),
+        Field(min_length=1),
     ]
     target_delay: TargetDelay | None = None
     learn_demand: Flag = False
@@ -159,28 +161,34 @@ class Channel(Schema):
 class Cell(Schema):
     """One base station. One area makes the policy PMC; several make it M-PMC."""
 
+    slot_length: str | None = None
+    packet_size: str | None = None
+    channel_width: str | None = None
+    currency: Annotated[str, Field(strict=True, pattern=r"^[^\s\d/.,+-]{1,12}$")] | None = None
     policy: Policy = "pmc"
     v: Annotated[float, Field(strict=True, ge=1e-15, le=1e30)] = 100.0
     target_delay: TargetDelay | None = None
-    max_power: Annotated[Positive, Field(description="The total power budget, linear.")]
-    rate_scale: Annotated[Positive, Field(description="Packets per slot per bit/s/Hz.")] = 1.0
+    max_power: Positive
+    rate_scale: Positive = 1.0
     rates: Modem | Rates | None = None
     snr_margin_db: Decibels | Literal["learned"] = 0.0
     max_channels: Size | None = None
     price_hold: Size | None = None
-    collision_burst: Annotated[
-        Amount, Field(ge=1, description="Slack of the hard collision budget.")
-    ] = 10.0
-    collision_detection: Annotated[
-        Probability, Field(description="The share of collisions that the agent gets to know of.")
-    ] = 1.0
+    collision_burst: Annotated[Amount, Field(ge=1)] = 10.0
+    collision_detection: Probability = 1.0
     mixed_sensing: Flag = False
-    backlog_smoothing: Annotated[
-        Probability, Field(le=0.9, description="The share of the backlog's swings to ignore.")
-    ] = 0.0
+    backlog_smoothing: Annotated[Probability, Field(le=0.9)] = 0.0
     sensing_technologies: Annotated[list[Technology], Field(max_length=MAX_TECHNOLOGIES)] = []
-    channels: Annotated[list[Channel], Field(min_length=1, max_length=MAX_CHANNELS, fail_fast=True)]
-    areas: Annotated[list[Area], Field(min_length=1, max_length=MAX_AREAS, fail_fast=True)]
+    channels: Annotated[list[Channel], Field(min_length=1, max_length=MAX_CHANNELS)]
+    areas: Annotated[list[Area], Field(min_length=1, max_length=MAX_AREAS)]
+
+    @property
+    def slot_seconds(self) -> float | None:
+        return stated(self.slot_length, STATED["slot_length"]) if self.slot_length else None
+
+    @property
+    def packet_bits(self) -> float | None:
+        return stated(self.packet_size, STATED["packet_size"]) if self.packet_size else None
 
     @property
     def sensing_channels(self) -> list[Channel]:
@@ -199,10 +207,37 @@ class Cell(Schema):
         """A validated copy with some fields replaced."""
         return Cell.read(self.model_dump(include=set(Cell.model_fields)) | fields)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_plain_numbers(cls, fields: Any) -> Any:
+        return convert_cell(fields)
+
+    @field_validator(*STATED, mode="before")
+    @classmethod
+    def _has_a_unit(cls, text: Any, info: ValidationInfo) -> Any:
+        if not (text is None or isinstance(text, Misread)):
+            stated(text, STATED[info.field_name or ""])
+        return text
+
+    @field_validator("sensing_technologies", "channels", "areas")
+    @classmethod
+    def _are_distinct(cls, items: list[Any], info: ValidationInfo) -> list[Any]:
+        require_unique(info.field_name or "", (item.id for item in items))
+        return items
+
+    @field_validator("rates")
+    @classmethod
+    def _rise(cls, rates: Any) -> Any:
+        for low, high in itertools.pairwise(rates if isinstance(rates, list) else ()):
+            # The standard's own tables dip a little where the modulation changes.
+            if high <= low or high[1] < 0.99 * low[1]:
+                raise Invalid(
+                    f"[snr_db, efficiency] pairs must rise, but {list(high)} follows {list(low)}"
+                )
+        return rates
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for name in ("sensing_technologies", "channels", "areas"):
-            require_unique(name, (item.id for item in getattr(self, name)))
         if (gains := len(self.channels) * len(self.areas)) > MAX_GAINS:
             raise Invalid(
                 f"channels × areas is {gains:,}, above the {MAX_GAINS:,} gains that a call may "
@@ -211,17 +246,6 @@ class Cell(Schema):
             )
         if self.sensing_channels and not self.sensing_technologies:
             raise Invalid("sensing channels need at least one", field="sensing_technologies")
-        for low, high in itertools.pairwise(self.rates if isinstance(self.rates, list) else ()):
-            # The standard's own tables dip a little where the modulation changes.
-            if (
-                high[0] < low[0]
-                or (high[0] == low[0] and high[1] <= low[1])
-                or high[1] < 0.99 * low[1]
-            ):
-                raise Invalid(
-                    f"[snr_db, efficiency] pairs must rise, but {list(high)} follows {list(low)}",
-                    field="rates",
-                )
         if self.policy == "pmc-paper":
             self._is_defined_by_the_paper()
         return self

@@ -19,10 +19,29 @@ class BandwiseError(Exception):
 
 
 class Invalid(BandwiseError, ValueError):
-    """The input is wrong, whatever the state. `unknown` lists ids that `field` cannot take."""
+    """The input is wrong, whatever the state. `unknown` lists ids that `field` cannot take.
+
+    `others` holds the further mistakes that were found in the same input.
+    """
 
     code = "invalid"
     unknown: tuple[str, ...] = ()
+    others: tuple["Invalid", ...] = ()
+
+    def within(self, source: object) -> "Invalid":
+        """The same mistakes, each led by the name of the file that they are in."""
+        return gathered([Invalid(f"{source}: {each.detail}") for each in (self, *self.others)])
+
+
+def gathered(mistakes: list[Invalid]) -> Invalid:
+    """The first, carrying the rest."""
+    first, *rest = dict.fromkeys(
+        each for mistake in mistakes for each in (mistake, *mistake.others)
+    )
+    for each in rest:
+        each.others = ()
+    first.others = tuple(rest)
+    return first
 
 
 class Conflict(BandwiseError):

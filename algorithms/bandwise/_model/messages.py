@@ -18,8 +18,6 @@ Collisions = Annotated[
     Field(
         max_length=MAX_COLLISIONS,
         fail_fast=True,
-        description="Sensing channels on which a primary user was hit, in this slot or earlier "
-        "ones. A channel named n times had n collisions. It may have been removed since.",
     ),
 ]
 
@@ -33,11 +31,9 @@ class CollisionReport(Schema):
 class OutcomeRequest(Schema):
     """What came of a slot."""
 
-    arrivals: dict[Id, Amount] = Field(description="Area → packets; an area left out is 0.")
+    arrivals: dict[Id, Amount]
     collisions: Collisions
-    delivered: dict[Id, Amount] | None = Field(
-        default=None, description="Area → packets; by default, the rates that did not collide."
-    )
+    delivered: dict[Id, Amount] | None = None
 
 
 class Previous(OutcomeRequest):
@@ -49,38 +45,18 @@ class Previous(OutcomeRequest):
 class PlanRequest(Schema):
     """What the base station sees at the start of a slot."""
 
-    market: dict[Id, Id] | None = Field(
-        default=None, description="Area → market state. An area with one curve may be left out."
-    )
-    gains: dict[Id, Gains] | None = Field(
-        default=None, description="Area → linear SNR at unit power, in the order of `channels`."
-    )
-    gains_db: dict[Id, Decibels] | None = Field(default=None, description="`gains`, in decibels.")
-    lease_price: Amount | dict[Id, Amount] | None = Field(
-        default=None, description="One price, or channel → price for those on offer."
-    )
-    blocked: ChannelIds | None = Field(default=None, description="Channels not to be used.")
-    power_caps: dict[Id, Amount] | None = Field(
-        default=None,
-        description="Channel → the most power in this slot, in the unit of `max_power`.",
-    )
-    backlog: dict[Id, Amount] | None = Field(
-        default=None, description="Area → measured queue, replacing the controller's count."
-    )
-    previous_idle: dict[Id, Flag] | None = Field(
-        default=None, description="True states in the last slot, for channels with `transitions`."
-    )
+    market: dict[Id, Id] | None = None
+    gains: dict[Id, Gains] | None = None
+    gains_db: dict[Id, Decibels] | None = None
+    lease_price: Amount | dict[Id, Amount] | None = None
+    blocked: ChannelIds | None = None
+    power_caps: dict[Id, Amount] | None = None
+    backlog: dict[Id, Amount] | None = None
+    previous_idle: dict[Id, Flag] | None = None
     previous: Previous | None = None
-    unused_since: Count | None = Field(
-        default=None, description="The agent used no answer from this slot on."
-    )
-    config_version: Count | None = Field(
-        default=None, description="The configuration that the gains are ordered by."
-    )
-    resync: Flag | None = Field(
-        default=None,
-        description="The agent cannot vouch for its past: treat every collision budget as spent.",
-    )
+    unused_since: Count | None = None
+    config_version: Count | None = None
+    resync: Flag | None = None
 
 
 class Sensing(Schema):

@@ -64,3 +64,27 @@ class ClosedSlot(StepAnswer):
     cost: float
     profit: float
     backlog: dict[str, float]
+
+
+Condition = Literal["unreadable", "silent", "over_budget", "unserved", "late", "new", "live"]
+"""From worst to best."""
+
+
+@dataclass
+class CellStatus:
+    """One line about a cell. `condition` is the worst thing that is true of it."""
+
+    cell: str
+    condition: Condition
+    last_slot: int | None = None
+    seconds_since_slot: float | None = None
+    slots: int = 0
+    profit_per_slot: float | None = None
+    slowest_area: str | None = None
+    delay: float | None = None
+    target_delay: float | None = None
+    budget_spent: float = 0.0
+    unsettled_slots: int = 0
+    slot_seconds: float | None = None
+    packet_bits: float | None = None
+    currency: str | None = None

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self, TypeVar
 
 import msgspec
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
-from pydantic_core import ErrorDetails
 
 from bandwise._model.errors import Invalid, quoted
+from bandwise._model.mistakes import explain
 
 T = TypeVar("T")
 
@@ -61,7 +61,9 @@ def read_as(adapter: TypeAdapter[T], source: bytes | str | dict[str, Any]) -> T:
 def _validate(validator: Any, source: bytes | str | dict[str, Any]) -> Any:
     try:
         if isinstance(source, bytes):
-            return validator.validate_json(source.removeprefix(codecs.BOM_UTF8))
+            if source[:2] != b'{"':
+                source = _as_utf_8(source)
+            return validator.validate_json(source)
         if isinstance(source, str):
             return validator.validate_json(source.removeprefix("\ufeff"))
         return validator.validate_python(source)
@@ -69,55 +71,22 @@ def _validate(validator: Any, source: bytes | str | dict[str, Any]) -> Any:
         raise explain(error) from None
 
 
-def explain(error: ValidationError) -> Invalid:
-    """Turn pydantic's report into one sentence about the first field at fault."""
-    faults = error.errors(include_url=False)
-    # A misspelt field is also a missing one, and the misspelling is the better clue. Of a
-    # union's complaints, the deepest is about the branch that was meant.
-    first = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    fault = max((f for f in faults if f["loc"][:1] == first["loc"][:1]), key=_depth)
-    if first["type"] == "extra_forbidden":
-        fault = first
-    field, cause = _path(fault["loc"]), fault.get("ctx", {}).get("error")
-    if isinstance(cause, Invalid):
-        detail = cause.detail.removeprefix(f"{cause.field}: ")
-        return Invalid(detail, field=".".join(filter(None, (field, cause.field))) or None)
-    return Invalid(_cause(fault, field), field=field or None)
+def _as_utf_8(source: bytes) -> bytes:
+    encoding = text_encoding(source[:4])
+    if encoding == "utf-8-sig":
+        return source.removeprefix(codecs.BOM_UTF8)
+    return source.decode(encoding, "replace").encode()
 
 
-def _depth(fault: ErrorDetails) -> int:
-    return len(fault["loc"])
-
-
-def _path(location: tuple[int | str, ...]) -> str:
-    path = ""
-    for part in location:
-        if isinstance(part, int):
-            path += f"[{part}]"
-        elif not part.startswith(("constrained-", "dict[", "list[", "function-", "[key]")):
-            path += "." + (part if part.isprintable() and len(part) <= 64 else quoted(part))
-    return path.removeprefix(".")
-
-
-def _cause(fault: ErrorDetails, field: str) -> str:
-    kind, limits = fault["type"], fault.get("ctx", {})
-    if kind == "greater_than_equal" and field.startswith("gains."):
-        return "a gain is a linear ratio and cannot be negative; send decibels as gains_db"
-    if kind == "greater_than_equal":
-        return f"must be at least {limits['ge']:g}"
-    if kind == "less_than_equal":
-        return f"must be at most {limits['le']:g}"
-    if kind == "string_pattern_mismatch":
-        return (
-            f"{quoted(fault['input'])} is not an id: use 1 to 64 letters, digits, '.', '_' or "
-            "'-', starting with a letter or digit"
-        )
-    if kind == "union_tag_not_found":
-        return f"the field {limits['discriminator']} is required"
-    if kind == "union_tag_invalid":
-        return f"{limits['discriminator']} must be one of {limits['expected_tags']}"
-    known = {"extra_forbidden": "unknown field; check its spelling", "missing": "is required"}
-    return known.get(kind, fault["msg"][:300])
+def text_encoding(head: bytes) -> str:
+    """From a text's first four bytes. Windows tools save UTF-16, with its mark or without."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if len(head) == 4 and head.count(0) == 2:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
 def require_id(name: str, field: str) -> str:

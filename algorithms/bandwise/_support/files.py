@@ -1,23 +1,23 @@
 """Reading users' files, however they were saved."""
 
-import codecs
 import csv
 import gzip
 import io
+import itertools
+import json
+import math
+import re
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from bandwise._model.errors import Invalid
+from bandwise._model.schema import text_encoding
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SAMPLE_LINES = 40
+_NUMBER = re.compile(r"[-+\u2212]?\d*[.,]?\d+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -37,19 +37,10 @@ def open_text(path: Path) -> Iterator[IO[str]]:
             if raw.peek(2)[:2] == b"\x1f\x8b":
                 raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
             # Only numbers and ids matter here, so a stray legacy byte need not stop the reading.
-            yield io.TextIOWrapper(raw, _encoding(raw.peek(4)[:4]), errors="replace")
+            yield io.TextIOWrapper(raw, text_encoding(raw.peek(4)[:4]), errors="replace")
     except (OSError, zlib.error, EOFError) as error:
         cause = getattr(error, "strerror", None) or error
         raise Invalid(f"cannot read {path}: {cause}") from None
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if len(head) == 4 and head.count(0) == 2:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def read_text(path: Path) -> str:
@@ -57,12 +48,27 @@ def read_text(path: Path) -> str:
         return text.read()
 
 
+def read_json(path: Path) -> Any:
+    text = read_text(path)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Invalid(f"{path} is not valid JSON: {error}") from None
+
+
 def read_rows(path: Path, delimiter: str | None = None) -> Iterator[Row]:
-    """Stream the lines of a table, without blank lines, comments or trailing empty cells."""
+    """Stream the lines of a table, without blank lines, comments or trailing empty cells.
+
+    The separator is the file's own, unless one is given.
+    """
     number = 0
     with open_text(path) as text:
         try:
-            for number, line in enumerate(text, 1):
+            head: list[str] = []
+            with suppress(EOFError):  # It is raised again below, after these lines.
+                head.extend(itertools.islice(text, _SAMPLE_LINES))
+            delimiter = delimiter or _separator(head)
+            for number, line in enumerate(itertools.chain(head, text), 1):
                 if "\0" in line.rstrip("\0"):
                     raise Invalid(f"{path}, line {number}: this is a binary file, not text")
                 cells = split(line, delimiter)
@@ -74,13 +80,28 @@ def read_rows(path: Path, delimiter: str | None = None) -> Iterator[Row]:
             raise Invalid(f"{path}, line {number}: {error}") from None
 
 
-def split(line: str, delimiter: str | None = None) -> list[str]:
+def _separator(lines: list[str]) -> str:
+    """The one that frees the most numbers. A comma may be a decimal one, so it yields in a tie."""
+
+    def numbers(mark: str) -> tuple[int, int]:
+        rows = [line[:2000].replace('"', "").split(mark) for line in lines if mark in line.strip()]
+        found = sum(bool(_NUMBER.fullmatch(cell.strip())) for row in rows for cell in row)
+        return found, len(rows) * (mark != " ")
+
+    marks = ",;\t| "
+    scores = {mark: numbers(mark) for mark in marks}
+    most = max(scores.values())[0]
+    if most == 0:
+        return max(marks, key=lambda mark: scores[mark])
+    return next(mark for mark in ";\t|, " if scores[mark][0] == most)
+
+
+def split(line: str, delimiter: str) -> list[str]:
     line = line.strip(" \n\0\x1a\ufeff")
-    delimiter = delimiter or next((mark for mark in ";\t|" if mark in line), ",")
     if '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
-        cells = line.split(delimiter)
+        cells = line.split(None if delimiter == " " else delimiter)
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -92,3 +113,10 @@ def number(cell: str) -> float:
     if "_" in cell:
         raise ValueError(cell)
     return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
+def is_number(cell: str) -> bool:
+    try:
+        return math.isfinite(number(cell))
+    except ValueError:
+        return False

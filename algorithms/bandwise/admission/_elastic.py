@@ -10,10 +10,9 @@ with π the stationary law of that birth-death chain. The break-even price is th
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from bandwise._model.events import Arrival
 from bandwise._model.schema import Amount, Positive, Schema, Size
@@ -45,7 +44,7 @@ class ElasticModel(Schema):
     model: Literal["elastic"]
     capacity: Positive
     peak_rate: Positive
-    max_flows: Annotated[Size, Field(description="Nobody is admitted beyond this.")]
+    max_flows: Size
     service_rate: Positive
     primary: Flows
     secondary: Flows

@@ -32,7 +32,9 @@ class Layout:
         )
         self.first_curve = np.cumsum([0] + [len(area.demand) for area in cell.areas])
         self.curves, self.points = curve_tables(
-            c for area in cell.areas for c in area.demand.values()
+            _in_order(curve) if area.learn_demand else curve
+            for area in cell.areas
+            for curve in area.demand.values()
         )
         self.areas = np.array(
             [
@@ -61,6 +63,13 @@ def curve_tables(given: Iterable[Curve]) -> tuple[Table, Floats]:
         else:
             curves.append((tables.EXPONENTIAL, curve.scale, curve.max_price, curve.decay, 0, 0))
     return np.array(curves, tables.CURVE), np.array(points, np.float64).reshape(-1, 2)
+
+
+def _in_order(curve: Curve) -> Curve:
+    """Learning climbs a menu from its lowest price."""
+    if isinstance(curve, MenuCurve):
+        return curve.model_copy(update={"points": sorted(curve.points)})
+    return curve
 
 
 def _settings(cell: Cell) -> Table:

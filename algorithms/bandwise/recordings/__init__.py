@@ -1,8 +1,9 @@
 """Measurements as input: spectrum sweeps, and traces of channel quality."""
 
+from bandwise.recordings._cqi import cqi_to_gain
 from bandwise.recordings._frequency import parse_band, parse_frequency
 from bandwise.recordings._survey import Survey, SurveyedChannel, survey
-from bandwise.recordings._traces import Trace, cqi_to_gain, read_trace
+from bandwise.recordings._traces import Trace, read_trace
 from bandwise.recordings._waterfall import plot_waterfall
 
 __all__ = [

@@ -55,6 +55,9 @@ class Noise:
         )
         return None if median is None else round(median, 2)
 
+    def count_above(self, level: float) -> int:
+        return int(self._levels.counts[max(round((level + _REACH_DB) / _STEP_DB) + 1, 0) :].sum())
+
     def margin_db(self, bins_per_channel: float) -> float:
         return round(RIPPLE_DB + self._span(0.5, FALSE_BUSY / max(bins_per_channel, 1)), 2)
 

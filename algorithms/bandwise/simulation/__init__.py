@@ -2,9 +2,10 @@
 
 from bandwise.simulation._bound import profit_bound
 from bandwise.simulation._figures import draw_figures
+from bandwise.simulation._loading import assume_scenario, load_scenario
 from bandwise.simulation._plots import plot_run
 from bandwise.simulation._run import simulate
-from bandwise.simulation._scenario import Scenario, load_scenario
+from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._station import Station
 from bandwise.simulation._tally import AreaRun, Estimate, Run, Tally
 from bandwise.simulation._tune import tune
@@ -16,6 +17,7 @@ __all__ = [
     "Scenario",
     "Station",
     "Tally",
+    "assume_scenario",
     "draw_figures",
     "load_scenario",
     "plot_run",

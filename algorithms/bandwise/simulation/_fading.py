@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
 from bandwise._support.jit import Floats, Ints, kernel
 from bandwise.recordings import Trace, read_trace
@@ -20,7 +21,7 @@ class Fading:
         self._last: dict[str, Floats] = {}  # The Gaussians behind correlated fading.
         self._unreported: Floats | None = None
         self.traces = {
-            area: _read(model, area)
+            area: _read(model, area, scenario.cell)
             for area, model in self._models.items()
             if isinstance(model, models.GainTrace)
         }
@@ -76,8 +77,8 @@ def _correlate(values: Floats, correlation: float, last: Floats) -> None:
             last[i] = values[t, i] = correlation * last[i] + fresh * values[t, i]
 
 
-def _read(model: models.GainTrace, area: str) -> Trace:
+def _read(model: models.GainTrace, area: str, cell: Cell) -> Trace:
     try:
-        return read_trace(model.path, column=model.column, unit=model.unit)
+        return read_trace(model.path, column=model.column, unit=model.unit, rates=cell.rates)
     except Invalid as error:
         raise Invalid(error.detail, field=f"fading.{area}") from None

@@ -9,9 +9,10 @@ import numpy as np
 
 from bandwise._support.plotting import figure
 from bandwise.simulation._bound import profit_bound
+from bandwise.simulation._loading import load_scenario
 from bandwise.simulation._plots import draw_collisions
 from bandwise.simulation._run import Progress, simulate
-from bandwise.simulation._scenario import Scenario, load_scenario
+from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._tally import Estimate, Run
 
 POLICIES = ("pmc-paper", "pmc")

@@ -18,7 +18,7 @@ class PrimaryUsers:
         model, channels = scenario.primary_users, scenario.cell.sensing_channels
         self._random, self._recorded = random, None
         if isinstance(model, models.Recorded):
-            self._recorded = (recording or _survey(model, len(channels))).idle
+            self._recorded = _columns(recording or _survey(model), channels)
             return
         phases = model.phases if isinstance(model, models.Changing) else [model]
         chains = [[_chain(phase, channel) for channel in channels] for phase in phases]
@@ -61,9 +61,9 @@ def _chain(model: object, channel: Channel) -> Transitions:
     return Transitions(idle_to_idle=idle, busy_to_idle=idle)
 
 
-def _survey(model: models.Recorded, channels: int) -> Survey:
+def _survey(model: models.Recorded) -> Survey:
     try:
-        result = survey(
+        return survey(
             model.path,
             parse_frequency(str(model.channel_width)),
             parse_band(model.band) if model.band else None,
@@ -72,10 +72,17 @@ def _survey(model: models.Recorded, channels: int) -> Survey:
         )
     except Invalid as error:
         raise Invalid(error.detail, field="primary_users") from None
-    if len(result.channels) != channels:
+
+
+def _columns(result: Survey, channels: list[Channel]) -> Flags:
+    """By id, so that a surveyed cell may drop or reorder channels; else by position."""
+    at = {channel.id: n for n, channel in enumerate(result.channels)}
+    if all(channel.id in at for channel in channels):
+        return result.idle[:, [at[channel.id] for channel in channels]]
+    if len(at) != len(channels):
         raise Invalid(
-            f"the recording makes {len(result.channels)} channels and the cell senses {channels}; "
-            "set band and channel_width as they were for the survey",
+            f"the recording makes {len(at)} channels and the cell senses {len(channels)}, by other "
+            "ids; set the band and the channel width as they were for the survey",
             field="primary_users",
         )
-    return result
+    return result.idle

@@ -1,17 +1,14 @@
 """A scenario: a cell, and models of all that happens to it."""
 
-import json
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from bandwise._model.cell import Cell, Curve, PowerCurve
-from bandwise._model.errors import Invalid, quoted
+from bandwise._model.errors import Invalid, gathered, quoted
 from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
-from bandwise._support.files import read_text
-from bandwise.simulation._builtin import BUILT_IN
+from bandwise._model.units import Units, convert, convert_curves
 
 Weights = Annotated[dict[Id, Amount], Field(min_length=1)]
 IdleProbability = Probability | dict[Id, Probability]
@@ -40,7 +37,7 @@ class GainTrace(Schema):
     model: Literal["trace"]
     path: str
     column: str | None = None
-    unit: Literal["cqi", "db"] | None = None
+    unit: Literal["cqi", "db", "linear"] | None = None
 
 
 class RandomMarket(Schema):
@@ -191,85 +188,81 @@ class Scenario(Schema):
         """A copy in which some of the cell's fields, such as `policy` or `v`, are replaced."""
         return Scenario.read(dict(self) | {"cell": self.cell.changed(**fields)})
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_plain_numbers(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        cell = fields.get("cell")
+        units = Units(dict(cell) if isinstance(cell, dict | Cell) else {})
+        for paths, conversion in (
+            ("lease_price.prices.* lease_price.low lease_price.high", units.money_a_slot),
+            ("arrivals.min_packets arrivals.max_packets", units.whole_packets),
+            (
+                "market.slots_per_day primary_users.phases.*.slots reporting.delay reporting.every",
+                units.whole_slots,
+            ),
+            ("gain_reports.delay true_demand.*.from_slot", units.whole_slots),
+        ):
+            for path in paths.split():
+                fields = convert(fields, path, conversion)
+        if isinstance(changes := fields.get("true_demand"), list):
+            fields["true_demand"] = [_with_plain_curves(change, units) for change in changes]
+        return fields
+
     @model_validator(mode="after")
     def _fits_the_cell(self) -> Self:
+        if mistakes := list(self._mismatches()):
+            raise gathered(mistakes)
+        return self
+
+    def _mismatches(self) -> Iterator[Invalid]:
         cell, market, users = self.cell, self.market, self.primary_users
-        _same_ids(self.fading, [area.id for area in cell.areas], "area", "fading")
+        yield from _same_ids(self.fading, [area.id for area in cell.areas], "area", "fading")
         if self.lease_price is None and len(cell.sensing_channels) < len(cell.channels):
-            raise Invalid("is required, as the cell has leasing channels", field="lease_price")
+            yield Invalid("is required, as the cell has leasing channels", field="lease_price")
         if isinstance(market, RandomMarket) and market.weights and not any(market.weights.values()):
-            raise Invalid("cannot all be 0", field="market.weights")
+            yield Invalid("cannot all be 0", field="market.weights")
         states = market.states if isinstance(market, DailyMarket) else market.weights or ()
         for area in cell.areas:
-            for state in states:
+            for state in dict.fromkeys(states):
                 if state not in area.demand and len(area.demand) > 1:
-                    raise Invalid(f"area {area.id} has no curve {quoted(state)}", field="market")
-            for curve in area.demand.values():
-                if isinstance(curve, PowerCurve) and curve.too_large:
-                    raise Invalid(f"demand in area {area.id} exceeds 1e15 packets", field="cell")
+                    yield Invalid(f"area {area.id} has no curve {quoted(state)}", field="market")
+            if any(
+                isinstance(curve, PowerCurve) and curve.too_large for curve in area.demand.values()
+            ):
+                yield Invalid(f"demand in area {area.id} exceeds 1e15 packets", field="cell")
         known = {area.id: area.demand for area in cell.areas}
         for change in self.true_demand:
             for name, curves in change.areas.items():
                 if unknown := [state for state in curves if state not in known.get(name, ())]:
-                    raise Invalid(
+                    yield Invalid(
                         f"the cell has no area {name} with a curve {quoted(unknown[0])}",
                         field="true_demand",
                     )
         sensing = [channel.id for channel in cell.sensing_channels]
         for part in users.phases if isinstance(users, Changing) else [users]:
             if isinstance(given := getattr(part, "idle_probability", None), dict):
-                _same_ids(given, sensing, "sensing channel", "primary_users.idle_probability")
+                yield from _same_ids(
+                    given, sensing, "sensing channel", "primary_users.idle_probability"
+                )
         if isinstance(users, AsConfigured) and any(channel.learned for channel in cell.channels):
-            raise Invalid(
+            yield Invalid(
                 "is required, as the cell leaves idle probabilities to be learned",
                 field="primary_users",
             )
-        return self
 
 
-def _same_ids(given: Iterable[str], needed: list[str], noun: str, field: str) -> None:
+def _with_plain_curves(change: Any, units: Units) -> Any:
+    if not (isinstance(change, dict) and isinstance(areas := change.get("areas"), dict)):
+        return change
+    return change | {
+        "areas": {name: convert_curves(curves, units) for name, curves in areas.items()}
+    }
+
+
+def _same_ids(given: Iterable[str], needed: list[str], noun: str, field: str) -> Iterator[Invalid]:
     if unknown := sorted(set(given) - set(needed)):
-        raise Invalid(f"the cell has no {noun} {quoted(unknown[0])}", field=field)
-    if missing := sorted(set(needed) - set(given)):
-        raise Invalid(f"has no entry for the {noun} {quoted(missing[0])}", field=field)
-
-
-def load_scenario(source: Path | str) -> Scenario:
-    """A built-in scenario by name, or a JSON file. Paths in a file are relative to it.
-
-    Raises `Invalid`, naming the file and the field.
-    """
-    if isinstance(source, str) and source in BUILT_IN:
-        return Scenario.read(BUILT_IN[source])
-    path = Path(source)
-    if not path.exists():
-        raise Invalid(f"{path} is neither a file nor a built-in scenario ({', '.join(BUILT_IN)})")
-    text = read_text(path)
-    try:
-        fields = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise Invalid(f"{path} is not valid JSON: {error}") from None
-    try:
-        return Scenario.read(_resolve(fields, path.parent))
-    except Invalid as error:
-        raise Invalid(f"{path}: {error.detail}") from None
-
-
-def _resolve(fields: Any, folder: Path) -> Any:
-    if not isinstance(fields, dict):
-        raise Invalid("must be a JSON object with `cell` and `fading`")
-    if "channels" in fields:
-        raise Invalid("this is a cell; a scenario names one as `cell`, and adds `fading`")
-    if isinstance(name := fields.get("cell"), str):
-        try:
-            fields["cell"] = Cell.read(read_text(folder / name))
-        except Invalid as error:
-            raise Invalid(f"{name}: {error.detail}", field="cell") from None
-    fading = fields.get("fading")
-    for model in [
-        fields.get("primary_users"),
-        *(fading.values() if isinstance(fading, dict) else ()),
-    ]:
-        if isinstance(model, dict) and isinstance(model.get("path"), str):
-            model["path"] = str(folder / model["path"])
-    return fields
+        yield Invalid(f"the cell has no {noun} {quoted(unknown[0])}", field=field)
+    elif missing := sorted(set(needed) - set(given)):
+        yield Invalid(f"has no entry for the {noun} {quoted(missing[0])}", field=field)

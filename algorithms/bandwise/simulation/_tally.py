@@ -46,7 +46,19 @@ class Estimate(NamedTuple):
         return cls(float(mean), float(stdtrit(len(samples) - 1, 0.975) * spread))
 
     def __str__(self) -> str:
-        return f"{self.mean:,.2f}" + ("" if self.error is None else f" ± {self.error:,.2f}")
+        """With enough decimals that neither figure rounds to 0."""
+        error = self.error if self.error and self.error > 1e-6 * abs(self.mean) else 0.0
+        if not (self.mean or error):
+            return "0"
+        needs = [
+            digits - 1 - math.floor(math.log10(abs(x)))
+            for x, digits in ((self.mean, 3), (error, 1))
+            if x
+        ]
+        if max(needs) > 7:
+            return f"{self.mean:.3g}" + (f" ± {error:.2g}" if error else "")
+        decimals = max(2, *needs)
+        return f"{self.mean:,.{decimals}f}" + (f" ± {error:,.{decimals}f}" if error else "")
 
 
 class Course(NamedTuple):

@@ -25,6 +25,7 @@ from bandwise_service._api.problems import problem
 from bandwise_service._api.resources import Resource
 from bandwise_service._api.scrape import Scraper
 from bandwise_service._api.slots import add_slot_routes, warm_up
+from bandwise_service._api.status import add_status_routes
 from bandwise_service._console.routes import add_console
 from bandwise_service._errors import NotFound
 from bandwise_service._runtime.process_limits import end_with_parent
@@ -65,7 +66,6 @@ def create_app() -> Gate:
     app = FastAPIOffline(
         title="Bandwise",
         version=version("bandwise"),
-        description="Prices, spectrum and power for a secondary operator, slot by slot.",
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -76,6 +76,7 @@ def create_app() -> Gate:
     slot_call = add_slot_routes(routes, access, calls)
     add_pool_routes(routes, Resource(pools, access), solver)
     add_cell_routes(routes, Resource(cells, access))
+    add_status_routes(routes, Resource(cells, access))
     add_health_routes(routes, records, Scraper(settings, cells, pools))
     add_console(app)
     return Gate(app, access, slot_call)

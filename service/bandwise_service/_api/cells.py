@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -23,9 +22,7 @@ HISTORY_SLOTS = pmc.CellFormat.history_slots
 class VersionedCell(Cell):
     """A cell's configuration and its version."""
 
-    config_version: Count | None = Field(
-        default=None, description="In a PUT: refuse unless the cell is still at this version."
-    )
+    config_version: Count | None = None
 
 
 @dataclass
@@ -44,7 +41,12 @@ def add_cell_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
     one, repository = "/v1/cells/{cell}", cells.repository
     layout = pmc.CellFormat()
     put_answers = {200: VersionedCell, 201: VersionedCell}
-    limits = {"type": "integer", "minimum": 1, "maximum": HISTORY_SLOTS, "default": HISTORY_SLOTS}
+    limits = {
+        "type": "integer",
+        "minimum": 1,
+        "maximum": HISTORY_SLOTS,
+        "description": "The most slots to return; all that are kept by default.",
+    }
 
     @routes.add("PUT", one, body=VersionedCell, example=examples.CELL, answers=put_answers)
     async def put_cell(request: Request) -> Response:

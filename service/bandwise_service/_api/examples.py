@@ -3,6 +3,7 @@
 from typing import Any
 
 CELL = {
+    "target_delay": 10,
     "max_power": 4,
     "sensing_technologies": [
         {"id": "energy", "cost": 0.1, "false_alarm": 0.05, "missed_detection": 0.01}

@@ -10,6 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from bandwise.inputs import ID_PATTERN, MAX_SEQUENCE
+from bandwise_service._api.descriptions import INTRODUCTION, described
 from bandwise_service._api.problems import Problem
 
 Handler = Callable[[Request], Awaitable[Response]]
@@ -30,11 +31,11 @@ _BODY_ERRORS = {
 _ID = {"type": "string", "pattern": ID_PATTERN}
 _NUMBER = {"type": "integer", "minimum": 0, "maximum": MAX_SEQUENCE}
 _PATH = {
-    "cell": (_ID, "north"),
-    "pool": (_ID, "cafe"),
-    "slot": (_NUMBER, 0),
-    "n": (_NUMBER, 0),
-    "report": (_NUMBER, 0),
+    "cell": (_ID, "north", "The cell's id."),
+    "pool": (_ID, "cafe", "The pool's id."),
+    "slot": (_NUMBER, 0, "The slot's number. Numbers only rise, and may skip."),
+    "n": (_NUMBER, 0, "The event's number. Numbers only rise, and may skip."),
+    "report": (_NUMBER, 0, "Any number that the cell's other reports do not have."),
 }
 
 
@@ -57,8 +58,15 @@ class Routes:
     ) -> Callable[[Handler], Handler]:
         """The handler's docstring is the description. An answer's type may be None, for no body."""
         parameters = [
-            {"name": field, "in": "path", "required": True, "schema": schema, "example": sample}
-            for field, (schema, sample) in _PATH.items()
+            {
+                "name": field,
+                "in": "path",
+                "required": True,
+                "schema": schema,
+                "example": sample,
+                "description": meaning,
+            }
+            for field, (schema, sample, meaning) in _PATH.items()
             if f"{{{field}}}" in path
         ] + [{"name": f, "in": "query", "schema": s} for f, s in (query or {}).items()]
         responses = {
@@ -113,11 +121,11 @@ class Routes:
             for n, (entry, _) in enumerate(self._described):
                 entry["schema"] = schemas[n, "validation"]
             app.openapi_schema = get_openapi(
-                title=app.title, version=app.version, description=app.description, routes=app.routes
+                title=app.title, version=app.version, description=INTRODUCTION, routes=app.routes
             )
             app.openapi_schema["servers"] = [{"url": "."}]  # Right behind any path prefix.
             app.openapi_schema["components"] = {
-                "schemas": shared["$defs"],
+                "schemas": described(shared["$defs"]),
                 "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
             }
         return app.openapi_schema

@@ -43,6 +43,7 @@ class Problem:
     field: str | None = None
     last_slot: int | None = None
     unknown: list[str] | None = None
+    others: list[str] | None = None
 
 
 def problem(code: str, detail: str, **more: object) -> Response:
@@ -58,4 +59,6 @@ def refusal(error: BandwiseError) -> Response:
         more["last_slot"] = error.last
     if isinstance(error, Invalid) and error.unknown:
         more["unknown"] = error.unknown
+    if isinstance(error, Invalid) and error.others:
+        more["others"] = [other.detail for other in error.others]
     return problem(error.code, error.detail, **more)

@@ -18,6 +18,15 @@ from bandwise_service._telemetry.logs import log
 S = TypeVar("S")
 
 PAGE, MAX_PAGE = 100, 10_000
+PAGING: dict[str, dict[str, Any]] = {
+    "cursor": {"type": "string", "description": "The last page's `next_cursor`."},
+    "limit": {
+        "type": "integer",
+        "minimum": 1,
+        "maximum": MAX_PAGE,
+        "description": f"The most to list; {PAGE} by default.",
+    },
+}
 
 
 @dataclass
@@ -42,26 +51,26 @@ class Resource(Generic[S]):
         state = await self.repository.read(*await self.as_owner(request))
         return await compute(self.repository.is_large(state), lambda: answer(view(state)))
 
+    async def page(self, request: Request) -> tuple[list[str], str | None]:
+        """The ids that the admin asks for, and the cursor of the next page."""
+        await self._access.permit(request.scope[OWNER], self._kind, None)
+        limit = integer(request.query_params.get("limit", str(PAGE)), "limit", 1, MAX_PAGE)
+        names = await self.repository.records.names(self._kind)
+        start = bisect.bisect_right(names, request.query_params.get("cursor", ""))
+        shown = names[start : start + limit]
+        return shown, shown[-1] if start + limit < len(names) else None
+
     def add_common_routes(self, routes: Routes) -> None:
         kind, repository = self._kind, self.repository
         one = f"/v1/{kind}s/{{{kind}}}"
         page = make_dataclass(
             f"{kind.title()}Page", [(f"{kind}s", list[str]), ("next_cursor", str | None)]
         )
-        paging: dict[str, dict[str, Any]] = {
-            "cursor": {"type": "string", "description": "The last page's `next_cursor`."},
-            "limit": {"type": "integer", "minimum": 1, "maximum": MAX_PAGE, "default": PAGE},
-        }
 
-        @routes.add("GET", f"/v1/{kind}s", name=f"list_{kind}s", answers={200: page}, query=paging)
+        @routes.add("GET", f"/v1/{kind}s", name=f"list_{kind}s", answers={200: page}, query=PAGING)
         async def list_ids(request: Request) -> Response:
             """Ids in order, a page at a time."""
-            await self._access.permit(request.scope[OWNER], kind, None)
-            limit = integer(request.query_params.get("limit", str(PAGE)), "limit", 1, MAX_PAGE)
-            names = await repository.records.names(kind)
-            start = bisect.bisect_right(names, request.query_params.get("cursor", ""))
-            shown = names[start : start + limit]
-            return answer(page(shown, shown[-1] if start + limit < len(names) else None))
+            return answer(page(*await self.page(request)))
 
         @routes.add("DELETE", one, name=f"delete_{kind}", answers={204: None})
         async def delete(request: Request) -> Response:

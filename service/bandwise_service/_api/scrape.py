@@ -15,6 +15,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 
 from bandwise.admission import PoolState
 from bandwise.pmc import CellState
+from bandwise_service._api.status import status_of
 from bandwise_service._errors import NotFound, StoreUnavailable, Unreadable
 from bandwise_service._settings import Settings
 from bandwise_service._storage.repository import Repository, compute
@@ -29,6 +30,8 @@ _HELP = {
     "store_up": "Whether the store took a write, and answered, in this scrape.",
     "records": "Cells or pools in the store.",
     "records_unreported": "Cells or pools with no series: past the limit, or unreadable.",
+    "cell_silent": "Whether a cell that has run has stopped calling.",
+    "cell_last_slot_age_seconds": "Time since its last call.",
     "cell_slots_total": "Closed slots.",
     "cell_revenue_total": "Money earned.",
     "cell_cost_total": "Money spent on sensing and leases.",
@@ -98,7 +101,7 @@ class Scraper:
         return await compute(True, _render, samples)
 
     async def _read(
-        self, repository: Repository[S], describe: Callable[[S], Iterable[Sample]]
+        self, repository: Repository[S], describe: Callable[[S, float | None], Iterable[Sample]]
     ) -> list[Sample]:
         names, kind = await repository.records.names(repository.kind), repository.kind
         waiting, found = iter(names[: self._limit]), dict[str, list[Sample]]()
@@ -106,8 +109,10 @@ class Scraper:
         async def reader() -> None:
             for name in waiting:
                 with suppress(NotFound, Unreadable):
-                    state = await repository.read(name)
-                    found[name] = await compute(repository.is_large(state), list, describe(state))
+                    state, age = await repository.read_with_age(name)
+                    found[name] = await compute(
+                        repository.is_large(state), list, describe(state, age)
+                    )
 
         with suppress(TimeoutError):  # Better some cells than a failed scrape.
             async with asyncio.timeout(SCRAPE_SECONDS):
@@ -118,9 +123,16 @@ class Scraper:
             *(Sample(n, v, {kind: name} | more) for name in found for n, v, more in found[name]),
         ]
 
-    def _of_cell(self, state: CellState) -> Iterator[Sample]:
+    def _of_cell(self, state: CellState, age: float | None) -> Iterator[Sample]:
         cell, report = state.cell, state.report()
-        totals, burst = report.totals, cell.collision_burst
+        totals, burst, status = (
+            report.totals,
+            cell.collision_burst,
+            status_of("", state, report, age),
+        )
+        yield Sample("cell_silent", status.condition == "silent")
+        if age is not None:
+            yield Sample("cell_last_slot_age_seconds", age)
         yield Sample("cell_slots_total", totals.slots)
         yield Sample("cell_revenue_total", totals.revenue)
         yield Sample("cell_cost_total", totals.cost)
@@ -137,15 +149,13 @@ class Scraper:
             report.backlog[name] / a.backlog_limit for name, a in areas.items() if a.backlog_limit
         )
         yield Sample("cell_backlog_bound_ratio", max(fullness, default=0))
-        lateness = [a.delay / a.target_delay for a in areas.values() if a.delay and a.target_delay]
-        if lateness:
-            yield Sample("cell_delay_ratio", max(lateness))
+        if status.delay is not None and status.target_delay:
+            yield Sample("cell_delay_ratio", status.delay / status.target_delay)
         yield Sample("cell_unserved_areas", sum(a.status == "unserved" for a in areas.values()))
         for name, area in areas.items():
             if area.delay is not None:
                 yield Sample("area_delay_slots", area.delay, {"area": name})
-        worst = max(report.collision_queue.values(), default=0)
-        yield Sample("cell_collision_budget_ratio", worst / burst)
+        yield Sample("cell_collision_budget_ratio", status.budget_spent)
         if last := state.last_closed_slot():
             yield Sample("cell_price", sum(last.prices.values()) / len(last.prices))
             yield Sample("cell_power", sum(given.power for given in last.allocations))
@@ -165,7 +175,7 @@ class Scraper:
             yield Sample("channel_collision_budget_ratio", queue / burst, labels)
 
 
-def _of_pool(state: PoolState) -> Iterator[Sample]:
+def _of_pool(state: PoolState, _: float | None) -> Iterator[Sample]:
     totals = state.totals
     yield Sample("pool_users", len(state.users))
     yield Sample("pool_events_total", totals.events)

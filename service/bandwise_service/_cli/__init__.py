@@ -7,23 +7,45 @@ from typing import Annotated
 import typer
 
 from bandwise import BandwiseError, Invalid
-from bandwise_service._cli import data, forecast, live, load, recordings, serve, solve
+from bandwise_service._cli import (
+    data,
+    fleet,
+    forecast,
+    helping,
+    live,
+    load,
+    recordings,
+    serve,
+    solve,
+)
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    serve.serve,
-    live.demo,
-    recordings.survey,
-    live.replay,
-    forecast.simulate,
-    forecast.tune,
-    forecast.figures,
-    solve.solve,
-    load.load,
-    data.export,
-):
-    app.command()(_command)
-app.command("import")(data.import_)
+app = helping.group(
+    "Prices, spectrum and power for a secondary operator, slot by slot.",
+    {
+        "demo": live.demo,
+        "survey": recordings.survey,
+        "simulate": forecast.simulate,
+        "tune": forecast.tune,
+        "replay": live.replay,
+        "serve": serve.serve,
+        "status": fleet.status,
+        "solve": solve.solve,
+        "load": load.load,
+        "export": data.export,
+        "import": data.import_,
+        "figures": forecast.figures,
+    },
+)
+app.add_typer(
+    helping.group(
+        "List, show, apply and delete cells, and make their tokens.", fleet.CELL_COMMANDS
+    ),
+    name="cells",
+)
+app.add_typer(
+    helping.group("The same for pools, which serve admission policies.", fleet.POOL_COMMANDS),
+    name="pools",
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,5 +67,6 @@ def main() -> None:
     try:
         app(prog_name="bandwise")
     except BandwiseError as error:
-        print(f"bandwise: {error.detail}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, Invalid) else 1)
+        for each in (error, *getattr(error, "others", ())):
+            print(f"bandwise: {getattr(each, 'detail', each)}", file=sys.stderr)
+        sys.exit(2 if error.code == Invalid.code else 1)

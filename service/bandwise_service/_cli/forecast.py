@@ -7,14 +7,25 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bandwise import Invalid
-from bandwise_service._cli import output
+from bandwise_service._cli import output, runs, terms
 from bandwise_service._cli.output import Json, Plot, Seed, Slots, print_json, print_table
+from bandwise_service._cli.scenarios import (
+    LeasePrice,
+    SnrDb,
+    TargetDelay,
+    open_scenario,
+    overridden,
+    plain_or_text,
+)
 
 if TYPE_CHECKING:
     from bandwise.simulation import Run, Scenario
 
 Source = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A file, or paper, two-areas or near-far.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A cell's file, a scenario's, or paper, two-areas or near-far."
+    ),
 ]
 Policy = Annotated[
     Literal["pmc", "pmc-paper"] | None, typer.Option(help="In place of the cell's policy.")
@@ -23,26 +34,34 @@ Smoothing = Annotated[float | None, typer.Option(help="In place of the cell's ba
 _NO_BOUND = "none: a recording has no probabilities to bound the profit with"
 
 
-def _scenario(source: str, **overrides: object) -> "Scenario":
-    from bandwise.simulation import load_scenario
-
-    return load_scenario(source).with_cell(**{k: v for k, v in overrides.items() if v is not None})
-
-
-def _report(scenario: "Scenario", run: "Run", seed: int, plot: Path | None, as_json: bool) -> None:
+def _report(
+    scenario: "Scenario",
+    assumed: list[str],
+    run: "Run",
+    seed: int,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
     from bandwise.simulation import profit_bound
 
     with output.progress_bar("Estimating the bound"):
         bound = profit_bound(scenario, run.slots, seed)
     if as_json:
         mean, error = bound or (None, None)
-        fields = {"seed": seed, "profit_bound": mean, "profit_bound_ci95": error}
-        print_json(output.run_fields(run) | fields | ({} if bound else {"no_bound": _NO_BOUND}))
+        fields = {
+            "seed": seed,
+            "profit_bound": mean,
+            "profit_bound_ci95": error,
+            "assumed": assumed,
+        }
+        print_json(runs.run_fields(run) | fields | ({} if bound else {"no_bound": _NO_BOUND}))
     else:
-        rows, shown = output.run_rows(run), str(bound or _NO_BOUND)
-        if bound and bound.mean > 1e-9:
+        shown = runs.in_unit(bound, terms.profit(run.cell)) if bound else _NO_BOUND
+        if bound and bound.mean > 2 * (bound.error or 0) and run.course.arrivals.any():
             shown += f" (this run earned {run.profit_per_slot.mean / bound.mean:.1%} of it)"
-        print_table([*rows[:3], ("Profit bound", shown), *rows[3:]])
+        print_table([*(("Assumed", each) for each in assumed), *runs.run_rows(run, shown)])
+    if warning := runs.scale_warning(run, bound):
+        output.note(f"warning: {warning}")
     if plot:
         from bandwise.simulation import plot_run
 
@@ -52,8 +71,13 @@ def _report(scenario: "Scenario", run: "Run", seed: int, plot: Path | None, as_j
 def simulate(
     scenario: Source,
     policy: Policy = None,
-    v: Annotated[float | None, typer.Option(help="In place of the cell's V.")] = None,
+    target_delay: TargetDelay = None,
+    v: Annotated[
+        float | None, typer.Option(help="Run on this V, and hold no target delay.")
+    ] = None,
     backlog_smoothing: Smoothing = None,
+    snr_db: SnrDb = None,
+    lease_price: LeasePrice = None,
     slots: Slots = 100_000,
     seed: Seed = 0,
     csv: Annotated[Path | None, typer.Option(help="Write one row a slot here.")] = None,
@@ -63,20 +87,31 @@ def simulate(
     """Forecast profit, delay and collisions, beside the most that any policy could earn."""
     from bandwise import simulation
 
-    chosen = _scenario(scenario, policy=policy, v=v, backlog_smoothing=backlog_smoothing)
+    given, assumed = open_scenario(scenario, snr_db, lease_price)
+    chosen = overridden(
+        given, target_delay, policy=policy, v=v, backlog_smoothing=backlog_smoothing
+    )
     with (
         output.writing(csv) if csv else nullcontext() as rows,
         output.progress_bar("Simulating") as progress,
     ):
         run = simulation.simulate(chosen, slots, seed, per_slot=rows, progress=progress)
-    _report(chosen, run, seed, plot, as_json)
+    _report(chosen, assumed, run, seed, plot, as_json)
 
 
 def tune(
     scenario: Source,
-    max_delay: Annotated[float, typer.Option(metavar="SLOTS", help="The mean delay allowed.")],
+    max_delay: Annotated[
+        str,
+        typer.Option(
+            metavar="DELAY",
+            help="The mean delay allowed in each area: slots, or a time such as 100ms.",
+        ),
+    ],
     policy: Policy = None,
     backlog_smoothing: Smoothing = None,
+    snr_db: SnrDb = None,
+    lease_price: LeasePrice = None,
     slots: Annotated[
         int | None,
         typer.Option(min=1, help="Per run; by default 20,000, or more for a long delay."),
@@ -84,14 +119,22 @@ def tune(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Find the most profitable V within a mean delay."""
+    """Find the most profitable target delay, or V, that keeps every area within a delay."""
     from bandwise import simulation
 
-    chosen = _scenario(scenario, policy=policy, backlog_smoothing=backlog_smoothing)
-    slots = slots or round(min(max(20_000, 100 * max_delay + 1), 200_000))
+    given, assumed = open_scenario(scenario, snr_db, lease_price)
+    chosen = overridden(given, policy=policy, backlog_smoothing=backlog_smoothing)
+    if isinstance(limit := plain_or_text(max_delay), str):
+        try:
+            limit = given.cell.changed(policy="pmc", target_delay=limit).target_delay or 0.0
+        except Invalid as error:
+            raise Invalid(
+                error.detail.removeprefix("target_delay: "), field="--max-delay"
+            ) from None
+    slots = slots or round(min(max(20_000, 100 * limit + 1), 200_000))
     with output.progress_bar("Tuning") as progress:
-        run = simulation.tune(chosen, max_delay, slots, seed, progress=progress)
-    _report(chosen, run, seed, None, as_json)
+        run = simulation.tune(chosen, limit, slots, seed, progress=progress)
+    _report(chosen, assumed, run, seed, None, as_json)
 
 
 def figures(

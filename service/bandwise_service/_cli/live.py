@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from bandwise import Invalid
-from bandwise_service._cli import output, recordings
+from bandwise.inputs import read_cell
+from bandwise_service._cli import output, recordings, runs, scenarios
 from bandwise_service._cli.output import Json, Seed, Slots, Token, note, print_json, print_table
 
 if TYPE_CHECKING:
@@ -55,13 +56,13 @@ def demo(
     from bandwise_service._harness.base_station import DEADLINE_SECONDS, play_slot
     from bandwise_service.client import Client
 
-    scenario = load_scenario("paper")
+    scenario = load_scenario("paper").with_cell(target_delay=10)
     with service_at(None) as url, Client(url) as client:
         run = _drive(client, "demo", Station(scenario, seed), slots)
         if as_json:
-            print_json(output.run_fields(run))
+            print_json(runs.run_fields(run))
         else:
-            print_table(output.run_rows(run))
+            print_table(runs.run_rows(run))
         if keep_running:
             print(end="", flush=True)
             note(f"Still running: see {url}/ and stop with Ctrl-C.")
@@ -77,12 +78,20 @@ def replay(
     sweeps: recordings.Sweeps,
     channel_width: recordings.Width,
     band: recordings.Band = None,
+    cell: Annotated[
+        Path | None,
+        typer.Option(help="A cell of these channels; by default the one that survey would write."),
+    ] = None,
+    snr_db: scenarios.SnrDb = None,
+    lease_price: scenarios.LeasePrice = None,
     slots: Slots = 2000,
     url: Url = None,
     token: Token = None,
     gains: Annotated[Path | None, typer.Option(help="A CQI or SNR trace.")] = None,
     gains_column: Annotated[str | None, typer.Option(help="The trace's column.")] = None,
-    gains_unit: Annotated[Literal["cqi", "db"] | None, typer.Option(help="Its unit.")] = None,
+    gains_unit: Annotated[
+        Literal["cqi", "db", "linear"] | None, typer.Option(help="Its unit.")
+    ] = None,
     floor_db: recordings.Floor = None,
     margin_db: recordings.Margin = None,
     collision_tolerance: recordings.Tolerance = 0.005,
@@ -97,31 +106,25 @@ def replay(
     if gains is None and (gains_column or gains_unit):
         raise Invalid("--gains-column and --gains-unit describe the file given as --gains")
     survey = recordings.read_survey(sweeps, channel_width, band, floor_db, margin_db)
-    cell = survey.cell(collision_tolerance)
-    area = cell.areas[0].id
-    fading: dict[str, Any] = {"model": "rayleigh", "sigma": 4.5}
+    chosen = read_cell(cell) if cell else survey.cell(collision_tolerance)
+    scenario, assumed = scenarios.around(chosen, snr_db, lease_price)
+    models: dict[str, Any] = {
+        "primary_users": {"model": "recording", "path": str(sweeps), "channel_width": channel_width}
+    }
     if gains:
         fading = {"model": "trace", "path": str(gains), "column": gains_column, "unit": gains_unit}
-    models = {
-        "fading": {area: fading},
-        "arrivals": {"model": "poisson", "max_packets": 10},
-        "primary_users": {
-            "model": "recording",
-            "path": str(sweeps),
-            "channel_width": channel_width,
-        },
-    }
-    station = Station(Scenario.read({"cell": cell, **models}), seed, recording=survey)
+        models["fading"] = dict.fromkeys(scenario.fading, fading)
+    station = Station(Scenario.read(dict(scenario) | models), seed, recording=survey)
     measured = [f"primary users: {recordings.describe(survey)}, one sweep a slot, looping"]
-    modelled = ["sensing errors", "demand and arrivals"]
-    if trace := station.traces.get(area):
+    modelled = ["sensing errors", *(said for field, said in assumed.items() if field not in models)]
+    for trace in list(station.traces.values())[:1]:
         column = f" of {trace.column}" if trace.column else ""
         measured.append(
             f"gains: {len(trace.gains):,} values{column} read as {trace.unit}, "
             "each channel from its own starting point"
         )
-    else:
-        modelled.append("gains (Rayleigh fading)")
+        for warning in trace.warnings:
+            note(f"warning: {warning}")
 
     name = f"replay-{secrets.token_hex(4)}"
     with service_at(url) as address, Client(address, token) as client:
@@ -130,7 +133,10 @@ def replay(
         finally:
             remove(client, name)
     if as_json:
-        print_json(output.run_fields(run) | {"measured": measured, "modelled": modelled})
+        print_json(runs.run_fields(run) | {"measured": measured, "modelled": modelled})
     else:
-        sources = [*(("Measured", part) for part in measured), ("Modelled", ", ".join(modelled))]
-        print_table(sources + output.run_rows(run))
+        sources = [
+            *(("Measured", part) for part in measured),
+            *(("Modelled", part) for part in modelled),
+        ]
+        print_table(sources + runs.run_rows(run))

@@ -5,14 +5,11 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Annotated, Any
+from typing import IO, Annotated
 
 import typer
 
 from bandwise import Invalid
-
-if TYPE_CHECKING:
-    from bandwise.simulation import Run
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same draws.")]
@@ -20,7 +17,7 @@ Slots = Annotated[int, typer.Option(min=1, max=10**12, help="How many slots to r
 Plot = Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf file.")]
 Token = Annotated[
     str | None,
-    typer.Option(envvar="BANDWISE_ADMIN_TOKEN", help="The admin token of the service at --url."),
+    typer.Option(envvar="BANDWISE_ADMIN_TOKEN", help="The token for the service at --url."),
 ]
 
 
@@ -73,44 +70,3 @@ def writing(path: Path) -> Iterator[IO[str]]:
     finally:
         if not in_place and partial.exists():
             partial.unlink()
-
-
-def run_fields(run: "Run") -> dict[str, Any]:
-    fields: dict[str, Any] = {"policy": run.cell.policy, "v": run.cell.v, "slots": run.slots}
-    for name in ("profit_per_slot", "mean_backlog", "mean_delay_slots"):
-        fields[name], fields[f"{name}_ci95"] = getattr(run, name)
-    return fields | {
-        "worst_collision_ratio": run.worst_collision_ratio,
-        "collisions": run.collisions,
-        "channels_over_budget": run.over_budget,
-    }
-
-
-def run_rows(run: "Run") -> list[tuple[str, str]]:
-    over, channels = run.over_budget, len(run.collisions)
-    return [
-        ("Policy", f"{run.cell.policy}, V = {run.cell.v:g}"),
-        ("Slots", f"{run.slots:,}"),
-        ("Profit per slot", str(run.profit_per_slot)),
-        ("Mean backlog", f"{run.mean_backlog} packets"),
-        ("Mean delay", f"{run.mean_delay_slots} slots"),
-        ("Collisions", f"{sum(run.collisions.values()):,}"),
-        ("Worst channel", _worst_channel(run)),
-        (
-            "Collision budget",
-            f"EXCEEDED on {len(over)} of {channels} channels"
-            if over
-            else f"kept on all {channels} channels, in every window",
-        ),
-    ]
-
-
-def _worst_channel(run: "Run") -> str:
-    tolerated = {c.id: (c.collision_tolerance or 0) * run.slots for c in run.cell.sensing_channels}
-    if not any(run.collisions.values()):
-        return "no collisions"
-    name = max(tolerated, key=lambda c: run.collisions[c] / max(tolerated[c], 1e-9))
-    return (
-        f"{name}: {run.collisions[name]:,} collisions, {run.worst_collision_ratio:.2f} × tolerance "
-        f"(the budget allows {tolerated[name] + run.cell.collision_burst:,.0f})"
-    )

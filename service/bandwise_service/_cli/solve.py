@@ -11,17 +11,10 @@ import typer
 from bandwise import Invalid
 from bandwise.inputs import quoted, read_text
 from bandwise_service._cli.output import Json, Plot, note, print_json, print_table
+from bandwise_service._cli.policy_words import result_rows
 
 if TYPE_CHECKING:
     from bandwise.admission import Model
-
-# For each model: what the served policy earns, what its baseline does, and the baseline's name.
-_GAINS = {
-    "hotspot": (("profit_rate",), "complete_sharing_profit_rate", "complete sharing"),
-    "elastic": (("unrestricted_profit_rate",), "lockout_profit_rate", "lockout"),
-    "realtime": (("optimal_revenue", "rollout_revenue"), "greedy_revenue", "greedy"),
-    "preemptive": (("value",), "always_admit_value", "always admitting"),
-}
 
 
 def solve(
@@ -48,11 +41,7 @@ def solve(
     """Find an admission policy, and its gain over the baseline."""
     from bandwise import admission
 
-    text, found = read_text(model), dict[str, Any]()
-    try:
-        chosen = admission.read_model(text)
-    except Invalid as error:
-        raise Invalid(f"{model}: {error.detail}") from None
+    chosen, found = read_model_file(model), dict[str, Any]()
     with _status() as progress:
         if best_channels or best_prices:
             if best_channels and best_prices:
@@ -68,8 +57,17 @@ def solve(
         note("warning: this policy is not the best, and may be far from it; use the default method")
     if as_json:
         return print_json(fields)
-    rows = [(name, _show(value)) for name, value in fields.items()]
-    return print_table([*rows, ("policy", _policy(fields)), ("gain", _gain(fields))])
+    return print_table(result_rows(fields))
+
+
+def read_model_file(path: Path) -> "Model":
+    from bandwise.admission import read_model
+
+    text = read_text(path)
+    try:
+        return read_model(text)
+    except Invalid as error:
+        raise error.within(path) from None
 
 
 def _search(
@@ -117,37 +115,3 @@ def _status() -> Iterator[Callable[[str], None]]:
 
     with Console(stderr=True).status("solving") as status:
         yield status.update
-
-
-def _show(value: object) -> str:
-    if isinstance(value, list):
-        shown = [_show(item) for item in value]
-        return ", ".join(shown if len(shown) <= 16 else [*shown[:12], "... (--json has all)"])
-    if isinstance(value, tuple):
-        return f"({_show(list(value))})"
-    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _policy(fields: dict[str, Any]) -> str:
-    match fields:
-        case {"admit_ranges": ranges}:
-            loads = " or ".join(f"{first} to {last}" for first, last in ranges)
-            return (
-                f"admit a secondary when it finds {loads} flows" if ranges else "admit no secondary"
-            )
-        case {"admit_up_to": _}:
-            return "with y secondaries in service, admit another up to admit_up_to[y] primaries"
-        case {"served_policy": served}:
-            return f"the {served} rule: admit and serve by available channels and users' delays"
-        case {"feasible": True}:
-            return "admit and evict by a table of idle channels and users of each class"
-    return "none: no policy meets the limits on blocking and dropping"
-
-
-def _gain(fields: dict[str, Any]) -> str:
-    names, baseline_name, label = _GAINS[fields["model"]]
-    earned = next((fields[name] for name in names if fields[name] is not None), None)
-    if earned is None:
-        return "none"
-    gain, baseline = earned - fields[baseline_name], fields[baseline_name]
-    return f"{gain:+.6g} over {label}" + (f" ({gain / baseline:+.1%})" if baseline > 1e-12 else "")

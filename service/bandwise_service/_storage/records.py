@@ -38,7 +38,7 @@ if not current or #ARGV == 2 then
   if type(refusal) == 'table' and refusal.err:find('READONLY') then return refusal end
 end
 if not current then
-  local names = {'version', 'format', 'token'}
+  local names = {'version', 'format', 'token', 'seen'}
   for name in string.gmatch(redis.call('HGET', key, 'live') or '', '%S+') do
     names[#names + 1] = name
   end

@@ -66,6 +66,7 @@ class _Entry(NamedTuple, Generic[S]):
     state: S | None
     footprint: int
     outdated: bool = False  # Stored in an older format, so the next change must write it whole.
+    seen: bytes = b""  # When its last slot or event came, in milliseconds since 1970.
 
 
 def decode(layout: Format[S], name: str, fields: Fields) -> S | None:
@@ -101,6 +102,13 @@ class Repository(Generic[S]):
     async def read(self, name: str, token: bytes | None = None) -> S:
         return await self._transact(name, token, lambda s: (s, self._found(name, s)), "check")
 
+    async def read_with_age(self, name: str, token: bytes | None = None) -> tuple[S, float | None]:
+        """Also the seconds since its last slot or event, if that time is known."""
+        state, entry = await self.read(name, token), self._cache.get(name)
+        if entry is None or not entry.seen.isdigit():
+            return state, None
+        return state, max(round(time.time() - int(entry.seen) / 1000, 3), 0.0)
+
     async def apply(
         self,
         name: str,
@@ -116,7 +124,7 @@ class Repository(Generic[S]):
             transition = rule(before, number, request)
             return transition.state, (before, transition)
 
-        return await self._transact(name, token, change)
+        return await self._transact(name, token, change, stamp=True)
 
     async def put(self, name: str, change: Callable[[S | None], S]) -> tuple[bool, S]:
         """Returns whether the record was created, and its new state."""
@@ -156,6 +164,7 @@ class Repository(Generic[S]):
         *,
         new_token: bytes | None = None,
         large: bool = False,
+        stamp: bool = False,
     ) -> R:
         result: R
         key, entry, fresh = key_of(self.kind, name), self._cache.get(name), False
@@ -167,7 +176,11 @@ class Repository(Generic[S]):
                 if token is not None and not hmac.compare_digest(entry.token, token):
                     raise Unauthorized("this token is not valid, or has been replaced")
                 slow = large or (old is not None and self._layout.is_large(old))
-                new, result, fields = await compute(slow, self._apply, change, entry)
+                new, result, fields = (
+                    await compute(True, self._apply, change, entry)
+                    if slow
+                    else self._apply(change, entry)
+                )
             except BandwiseError as error:
                 # An agent acts on a conflict, so it must not come from a primary that is cut off.
                 binding = isinstance(error, Conflict) and self.records.wait_replicas > 0
@@ -180,6 +193,8 @@ class Repository(Generic[S]):
                 outdated = entry.outdated and not fields
                 if fields:
                     fields[b"format"] = self._format
+                    if stamp:
+                        fields[b"seen"] = b"%d" % (time.time() * 1000)
                 if new_token is not None:
                     fields[b"token"] = new_token
                 mode: Mode = "write" if fields else unchanged if new is old else "delete"
@@ -190,7 +205,14 @@ class Repository(Generic[S]):
                     fields[b"version"] = version
                 current = await self._swap(key, entry.version, mode, fields)
                 if current is None:
-                    self._remember(name, version, new_token or entry.token, new, outdated)
+                    self._remember(
+                        name,
+                        version,
+                        new_token or entry.token,
+                        new,
+                        outdated,
+                        fields.get(b"seen", entry.seen),
+                    )
                     return result
             metrics.STALE_CACHE.inc()
             entry, fresh = await self._load(name, current), True
@@ -226,17 +248,24 @@ class Repository(Generic[S]):
                 return self._remember(name, ABSENT, b"", None)
             state = await compute(True, decode_whole, self._layout, name, fields)
         outdated = fields[b"format"] != self._format
-        return self._remember(name, fields[b"version"], fields.get(b"token", b""), state, outdated)
+        token, seen = fields.get(b"token", b""), fields.get(b"seen", b"")
+        return self._remember(name, fields[b"version"], token, state, outdated, seen)
 
     def _remember(
-        self, name: str, version: bytes, token: bytes, state: S | None, outdated: bool = False
+        self,
+        name: str,
+        version: bytes,
+        token: bytes,
+        state: S | None,
+        outdated: bool = False,
+        seen: bytes = b"",
     ) -> _Entry[S]:
         if replaced := self._cache.pop(name, None):
             self._room += replaced.footprint
         if state is None:
             return _Entry(ABSENT, b"", None, 0)
         entry = self._cache[name] = _Entry(
-            version, token, state, self._layout.footprint(state), outdated
+            version, token, state, self._layout.footprint(state), outdated, seen
         )
         self._room -= entry.footprint
         while self._room < 0 and len(self._cache) > 1:

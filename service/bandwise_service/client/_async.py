@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar, Unpack
 
 from pydantic import BaseModel
 
-from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
+from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._http import Reply, Request, Server
@@ -48,6 +48,9 @@ class AsyncClient:
     async def state(self, cell: str) -> CellReport:
         return await self._run(calls.state(cell))
 
+    async def status(self) -> list[CellStatus]:
+        return await self._run(calls.status())
+
     async def history(self, cell: str) -> list[ClosedSlot]:
         return await self._run(calls.history(cell))
 
@@ -61,6 +64,9 @@ class AsyncClient:
         self, name: str, model: Mapping[str, Any] | BaseModel, *, timeout: float = 150.0
     ) -> dict[str, Any]:
         return await self._run(calls.put_pool(name, model), timeout)
+
+    async def get_pool(self, name: str) -> dict[str, Any]:
+        return await self._run(calls.get_pool(name))
 
     async def pools(self) -> list[str]:
         return await self._run(calls.names("pool"))

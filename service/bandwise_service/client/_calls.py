@@ -4,11 +4,16 @@ from typing import Any, Literal
 
 import msgspec
 
-from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
+from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
 from bandwise.inputs import require_id
 from bandwise_service.client._wire import Exchange, ask
 
 Kind = Literal["cell", "pool"]
+
+
+class _Statuses(msgspec.Struct):
+    cells: list[CellStatus]
+    next_cursor: str | None
 
 
 class _History(msgspec.Struct):
@@ -51,6 +56,14 @@ def names(kind: Kind) -> Exchange[list[str]]:
     return found
 
 
+def status() -> Exchange[list[CellStatus]]:
+    found, page = [], _Statuses([], "")
+    while page.next_cursor is not None:
+        page = yield from ask("GET", f"/v1/status?limit=1000&cursor={page.next_cursor}", _Statuses)
+        found += page.cells
+    return found
+
+
 def delete(kind: Kind, name: str) -> Exchange[None]:
     yield from ask("DELETE", path_of(kind, name), type(None))
 
@@ -61,6 +74,10 @@ def issue_token(kind: Kind, name: str) -> Exchange[str]:
 
 def put_pool(name: str, model: object) -> Exchange[dict[str, Any]]:
     return ask("PUT", path_of("pool", name), dict[str, Any], model)
+
+
+def get_pool(name: str) -> Exchange[dict[str, Any]]:
+    return ask("GET", path_of("pool", name), dict[str, Any])
 
 
 def pool_state(name: str) -> Exchange[PoolReport]:

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar, Unpack
 
 from pydantic import BaseModel
 
-from bandwise import Cell, CellReport, ClosedSlot, EventAnswer, PoolReport
+from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._http import Reply, Request, Server
@@ -55,6 +55,10 @@ class Client:
     def state(self, cell: str) -> CellReport:
         return self._run(calls.state(cell))
 
+    def status(self) -> list[CellStatus]:
+        """One line about each cell, in the order of their ids."""
+        return self._run(calls.status())
+
     def history(self, cell: str) -> list[ClosedSlot]:
         return self._run(calls.history(cell))
 
@@ -70,6 +74,10 @@ class Client:
     ) -> dict[str, Any]:
         """Have a model solved and served. Returns its fields and its result."""
         return self._run(calls.put_pool(name, model), timeout)
+
+    def get_pool(self, name: str) -> dict[str, Any]:
+        """A pool's fields and its result."""
+        return self._run(calls.get_pool(name))
 
     def pools(self) -> list[str]:
         return self._run(calls.names("pool"))

@@ -28,6 +28,7 @@ class Refused(BandwiseError):
         self.field: str | None = problem.get("field")
         self.last_slot: int | None = problem.get("last_slot")
         self.unknown: list[str] = problem.get("unknown", [])
+        self.others: list[str] = problem.get("others", [])
 
 
 class Unavailable(BandwiseError):

@@ -35,6 +35,9 @@ def probing_price(curve: Record, market: Record, cost: float, guess: float) -> t
 def end_round(area: Record, curve: Record, market: Record) -> None:
     """Move the markup, if both sides have been seen for long enough."""
     length = min(FIRST_ROUND * 1.3 ** min(market.rounds, 20.0), LONGEST_ROUND)
+    if market.sales == 0 and market.slots[0] >= LONGEST_ROUND and market.slots[1] == 0:
+        market.markup *= 0.5  # A held price that sold nothing: the higher one need not be tried.
+        market.slots[0] = market.prices[0] = 0.0
     slots = min(market.slots[0], market.slots[1])
     if slots < length or (0 < market.sales < ENOUGH_SALES and slots < 8 * length):
         return
@@ -87,14 +90,19 @@ def _evidence(curve: Record, market: Record, point: Record, hold: float) -> floa
 def hopeful_point(
     curve: Record, menu: Floats, market: Record, points: Table, cost: float, hold: float
 ) -> int:
-    """The point of a menu to offer; -1 if none is above the cost."""
-    spread = max(math.sqrt(market.scatter), 0.3 * market.level)
+    """The point of a menu, sorted by price, to offer; -1 if none is above the cost."""
+    # Sales come in lumps, so the variance of a mean demand d is d × lump / slots.
+    lump = max(market.scatter / (market.level + 1e-300), 0.1 * market.level)
     chosen, best = -1, -1.0
     for n in range(curve.first, curve.end):
-        demand = points[n].demand if points[n].evidence > 0 else menu[n, 1]
-        hope = demand + OPTIMISM * spread / math.sqrt(_evidence(curve, market, points[n], hold))
+        known = points[n].evidence > 0
+        demand = points[n].demand if known else menu[n, 1]
+        doubt = OPTIMISM**2 * lump / _evidence(curve, market, points[n], hold)
+        hope = demand + math.sqrt(demand * doubt) + doubt / 2
         if menu[n, 0] > cost and (menu[n, 0] - cost) * hope > best:
             chosen, best = n, (menu[n, 0] - cost) * hope
+        if chosen >= 0 and known and hope < 0.5 * market.level and demand < 0.05 * market.level:
+            break  # Nobody buys at this price, so nobody would at a higher one.
     return chosen
 
 

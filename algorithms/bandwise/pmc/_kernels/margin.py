@@ -18,7 +18,7 @@ DB_WORTH = 0.23
 def _probe_db(memory: Record) -> float:
     """Wide where gains scatter, narrow where losses begin at a cliff. Its sign has no period."""
     above = (memory.trials * 0.6180339887498949) % 1 < 0.5
-    width = min(max(4 * memory.loss, 0.05), 0.75)
+    width = min(max(12 * memory.upper_loss, 0.05), 0.75)
     return float(width if above else -width)
 
 
@@ -43,6 +43,7 @@ def learn_margin(memory: Record, success: float, power_share: float) -> None:
     memory.margin_db = min(max(memory.margin_db + change, LEAST_DB), MOST_DB)
     memory.trials += 1
     memory.loss += (1 - success - memory.loss) / min(memory.trials, 50.0)
+    memory.upper_loss += (1 - success - memory.upper_loss) / min(memory.trials, 100.0) * (probe > 0)
 
 
 @kernel

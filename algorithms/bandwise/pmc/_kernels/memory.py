@@ -30,6 +30,7 @@ AREA_MEMORY = np.dtype(
         # Learning the margin; see `margin`.
         ("margin_db", "<f8"),
         ("loss", "<f8"),
+        ("upper_loss", "<f8"),  # In the slots that went above the margin.
         ("trials", "<f8"),
         ("clean_run", "<f8"),
     ]

@@ -101,7 +101,7 @@ def _limit(cell: Cell, area: Area, known: dict[str, float]) -> float | None:
 
 def _learned(controller: Controller, memory: Memory, index: int, curve: Curve) -> LearnedDemand:
     if isinstance(curve, MenuCurve):
-        tried = zip(curve.points, _points(controller, memory, index).tolist(), strict=True)
+        tried = zip(sorted(curve.points), _points(controller, memory, index).tolist(), strict=True)
         return LearnedDemand(
             [(price, point[0]) for (price, _), point in tried if point[1] > 0], None
         )

@@ -1,12 +1,11 @@
 // Canvas drawing: line charts, and the map of channels by slot.
 
+import { format } from "./terms.js";
+
 const LINES = ["#2166ac", "#e08214", "#1b8a6b", "#8e44ad", "#7f8c8d", "#b2432f"];
 const ROW = 14;
 const MAP_PIXELS = 4096;
 const MAP_COLUMNS = 100;
-
-export const format = (value) =>
-  value.toLocaleString("en", Math.abs(value) < 1000 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 0 });
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
@@ -16,7 +15,7 @@ function prepare(canvas) {
   canvas.height = height * devicePixelRatio;
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = "11px system-ui, sans-serif";
+  pen.font = "12px system-ui, sans-serif";
   pen.textBaseline = "middle";
   pen.fillStyle = colour("quiet");
   return { pen, width, height };
@@ -24,7 +23,20 @@ function prepare(canvas) {
 
 function label(pen, text, x, y, align, room) {
   pen.textAlign = align;
-  pen.fillText(text, x, y, room);
+  let shown = text;
+  for (let n = text.length - 1; n > 0 && pen.measureText(shown).width > room; n--) shown = `${text.slice(0, n)}…`;
+  pen.fillText(shown, x, y);
+}
+
+const widest = (pen, texts) => Math.max(...texts.map((text) => pen.measureText(text).width));
+
+// Round levels that span the values, and 0.
+function ticks(values) {
+  const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const rough = (high - low || 1) / 3;
+  const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(rough))).find((n) => n >= rough);
+  const first = Math.floor(low / step);
+  return Array.from({ length: Math.max(Math.ceil(high / step) - first, 1) + 1 }, (_, n) => (first + n) * step || 0);
 }
 
 // `points` are {x, values: Map of name to number}; `unit` names x.
@@ -33,16 +45,17 @@ export function drawLines(canvas, points, unit) {
   if (!points.length) return label(pen, `No ${unit}s yet`, width / 2, height / 2, "center");
   const names = [...points.at(-1).values.keys()].slice(0, LINES.length);
   const all = points.flatMap((point) => names.map((name) => point.values.get(name) ?? 0));
-  const [low, high] = [Math.min(0, ...all), Math.max(...all) || 1];
+  const levels = ticks(all);
+  const [low, high] = [levels[0], levels.at(-1)];
   const [first, last] = [points[0].x, points.at(-1).x];
-  const [left, top, bottom] = [46, names.length > 1 ? 20 : 8, height - 18];
+  const [left, top, bottom] = [widest(pen, levels.map(format)) + 8, names.length > 1 ? 24 : 8, height - 22];
   const x = (value) => left + ((value - first) / (last - first || 1)) * (width - left - 2);
   const y = (value) => bottom - ((value - low) / (high - low || 1)) * (bottom - top);
-  for (const level of [low, (low + high) / 2, high]) {
+  for (const level of levels) {
     pen.fillStyle = colour("rule");
     pen.fillRect(left, y(level), width, 1);
     pen.fillStyle = colour("quiet");
-    label(pen, format(level), left - 4, y(level), "right", left - 4);
+    label(pen, format(level), left - 4, y(level), "right");
   }
   label(pen, `${unit} ${format(first)}`, left, height - 6, "left");
   label(pen, format(last), width - 2, height - 6, "right");
@@ -62,7 +75,7 @@ export function drawMap(canvas, channels, slots) {
   const row = Math.max(1, Math.min(ROW, Math.floor(MAP_PIXELS / channels.length)));
   canvas.style.height = `${channels.length * row + 18}px`;
   const { pen, width, height } = prepare(canvas);
-  const left = 60;
+  const left = Math.min(widest(pen, channels.map((channel) => channel.id)) + 8, width / 3);
   const column = (width - left) / MAP_COLUMNS;
   const rows = new Map(channels.map((channel, n) => [channel.id, n]));
   channels.forEach((channel, n) => {

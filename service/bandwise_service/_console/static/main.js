@@ -1,16 +1,15 @@
-// Polls the service, and keeps the lists, the token and the choice of cell or pool.
+// Polls the service for the page that the address names, and keeps the token.
 
-import { byId, cellView, element, poolView } from "./views.js";
+import { overview } from "./overview.js";
+import { byId } from "./parts.js";
+import { cellView, poolView } from "./views.js";
 
 const POLL_MS = 1000;
-const LIST_MS = 5000;
-const MAX_LISTED = 300;
+const REST_MS = 30; // More for each cell listed, so that watching a fleet does not slow its slots.
 const VIEWS = { cells: cellView, pools: poolView };
 
 let token = sessionStorage.getItem("token") ?? "";
-let lists = { cells: [], pools: [] };
-let listedAt = -Infinity;
-let shown = { path: null, view: null };
+let shown = { path: null };
 let round = 0;
 
 async function get(path) {
@@ -21,44 +20,13 @@ async function get(path) {
   return body;
 }
 
-async function list(kind) {
-  try {
-    const names = [];
-    for (let cursor = ""; cursor !== null; ) {
-      const page = await get(`${kind}?limit=10000&cursor=${cursor}`);
-      names.push(...page[kind]);
-      cursor = page.next_cursor;
-    }
-    return names;
-  } catch (error) {
-    // A cell's or pool's own token cannot list, but it names its owner.
-    const [owner, name] = token.split("~");
-    if (error.status !== 403 || !name) throw error;
-    return `${owner}s` === kind ? [name] : [];
-  }
-}
-
-function showLists() {
-  for (const [kind, names] of Object.entries(lists)) {
-    const matching = names.filter((name) => name.includes(byId("filter").value));
-    const items = matching.slice(0, MAX_LISTED).map((name) => {
-      const path = `${kind}/${name}`;
-      return element("li", {}, element("a", { href: `#${path}`, ariaCurrent: path === shown.path ? "page" : null }, name));
-    });
-    if (matching.length > MAX_LISTED) items.push(element("li", { className: "quiet" }, "Filter to see more"));
-    if (!items.length) items.push(element("li", { className: "quiet" }, "None"));
-    const fresh = element("ul", { id: kind }, ...items);
-    if (!fresh.isEqualNode(byId(kind))) byId(kind).replaceChildren(...items); // Or focus would be lost.
-  }
-}
-
 function choose() {
-  const paths = Object.entries(lists).flatMap(([kind, names]) => names.map((name) => `${kind}/${name}`));
-  const path = [location.hash.slice(1), shown.path].find((each) => paths.includes(each)) ?? paths[0] ?? null;
-  if (path !== shown.path) {
-    const [kind, name] = path?.split("/") ?? [];
-    shown = { path, view: path && VIEWS[kind](name) };
-  }
+  // A cell's or pool's own token opens nothing else, and it names its owner.
+  const own = token.match(/^(cell|pool)~([^~]+)~/);
+  const wanted = own ? `${own[1]}s/${own[2]}` : location.hash.slice(1);
+  const [path, kind, name] = wanted.match(/^(cells|pools)\/([A-Za-z0-9][\w.-]*)$/) ?? [""];
+  if (path !== shown.path) shown = { path, view: path ? VIEWS[kind](name) : overview() };
+  byId("back").hidden = Boolean(own);
   return shown;
 }
 
@@ -69,28 +37,24 @@ function setStatus(text, down) {
 
 async function refresh() {
   const mine = ++round;
+  const { path, view } = choose();
   try {
-    if (performance.now() - listedAt > LIST_MS || !shown.path) {
-      lists = { cells: await list("cells"), pools: await list("pools") };
-      listedAt = performance.now();
-    }
-    const { path, view } = choose();
-    const draw = view && (await view((rest) => get(path + rest)));
+    const draw = await view((rest) => get(path + rest));
     if (mine !== round) return;
     byId("login").hidden = true;
     byId("app").hidden = false;
-    byId("empty").hidden = Boolean(draw);
-    byId("detail").hidden = !draw;
-    showLists();
-    draw?.();
-    setStatus("live", false);
+    byId("overview").hidden = Boolean(path);
+    byId("detail").hidden = !path;
+    (shown.draw = draw)();
+    setStatus("connected", false);
   } catch (error) {
     if (mine !== round) return;
-    listedAt = -Infinity;
     if (error.status === 401) return askForToken();
-    if (error.status !== 404) setStatus(`Not live: ${error.status ? error.message : "the service does not answer"}`, true);
+    if (error.status === 404 && location.hash) return void (location.hash = "");
+    setStatus(`Not live: ${error.status ? error.message : "the service does not answer"}`, true);
   }
-  setTimeout(() => mine === round && refresh(), POLL_MS);
+  const rest = path ? 0 : REST_MS * byId("cells").rows.length;
+  setTimeout(() => mine === round && refresh(), POLL_MS + rest);
 }
 
 function askForToken() {
@@ -108,6 +72,6 @@ byId("login").addEventListener("submit", (event) => {
   sessionStorage.setItem("token", token);
   refresh();
 });
-byId("filter").addEventListener("input", showLists);
+byId("filter").addEventListener("input", () => shown.draw?.());
 addEventListener("hashchange", refresh);
 refresh();

@@ -1,22 +1,15 @@
-// What is shown of one cell or pool. Text goes in as text nodes, never as markup.
+// What is shown of one cell or pool.
 
-import { drawLines, drawMap, format } from "./draw.js";
+import { drawLines, drawMap } from "./draw.js";
+import { badge, budget, byId, element, fillTable } from "./parts.js";
+import { format, priceUnit, profitUnit, show, showAge, showDelay, showProfit, volumeUnit } from "./terms.js";
 
 const KEPT_POINTS = 600;
 const PROFIT_WINDOW = 20;
 const MAX_ROWS = 200;
 const HISTORY_BUDGET = 20000; // Channels × slots to ask for at once.
 
-export const byId = (id) => document.getElementById(id);
-
-export function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
 function showHead(kind, name, about, figures) {
-  byId("detail").hidden = false;
   byId("cell-only").hidden = kind !== "cell";
   byId("pool-only").hidden = kind !== "pool";
   byId("name").textContent = name;
@@ -41,30 +34,40 @@ function showCharts(entries, unit, charts) {
 }
 
 function showBudgets(config, state) {
-  const spent = ([, queue]) => queue / config.collision_burst;
-  let queues = Object.entries(state.collision_queue);
-  if (queues.length > MAX_ROWS) queues = queues.sort((a, b) => spent(b) - spent(a)).slice(0, MAX_ROWS);
-  const line = (tag, ...cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  byId("budgets").replaceChildren(
-    line("th", queues.length === MAX_ROWS ? `Worst ${MAX_ROWS}` : "Channel", "", "Spent", "Reported", "Estimated"),
-    ...queues.map((entry) =>
-      line(
-        "td",
-        entry[0],
-        element("meter", { value: spent(entry), low: 0.6, high: 0.9, optimum: 0 }),
-        `${Math.round(100 * spent(entry))}%`,
-        format(state.totals.collisions[entry[0]]),
-        format(state.estimated_collisions[entry[0]]),
-      ),
-    ),
+  const worst = Object.entries(state.collision_queue).sort((a, b) => b[1] - a[1]);
+  fillTable(
+    byId("budgets"),
+    [worst.length > MAX_ROWS ? `Worst ${MAX_ROWS}` : "Channel", "Spent", "Reported", "Unseen"],
+    worst.slice(0, MAX_ROWS).map(([id, queue]) => [
+      id,
+      budget(queue / config.collision_burst),
+      format(state.totals.collisions[id] ?? 0),
+      format(state.estimated_collisions[id] ?? 0),
+    ]),
   );
 }
+
+function showAreas(status, state, last) {
+  const lateness = ([, area]) => (area.status === "unserved" ? 1e30 : area.delay / (area.target_delay ?? 1));
+  const row = ([id, area]) => [
+    id,
+    badge(area.status),
+    showDelay(status, area.delay, area.target_delay),
+    show(state.backlog[id], volumeUnit(status, state.backlog[id])),
+    last?.admit[id] ? show(last.prices[id], priceUnit(status)) : last ? "closed" : "–",
+    `${format(Math.round(10 * area.snr_margin_db) / 10)} dB`,
+  ];
+  const areas = Object.entries(state.areas).sort((a, b) => lateness(b) - lateness(a));
+  fillTable(byId("areas"), ["Area", "Condition", "Delay of target", "Backlog", "Price", "SNR margin"], areas.map(row));
+}
+
+const scaled = (values, unit) => Object.fromEntries(Object.entries(values).map(([id, value]) => [id, value * unit.factor]));
 
 // Each view fetches with `get`, and returns the function that draws what it fetched.
 export function cellView(name) {
   let slots = [];
   return async (get) => {
-    const [config, state] = await Promise.all([get(""), get("/state")]);
+    const [config, state, status] = await Promise.all([get(""), get("/state"), get("/status")]);
     const limit = Math.max(1, Math.min(100, Math.floor(HISTORY_BUDGET / config.channels.length)));
     const recent = (await get(`/history?limit=${limit}`)).slots;
     const older = slots.filter((slot) => recent.length && slot.slot < recent[0].slot);
@@ -74,25 +77,30 @@ export function cellView(name) {
     const meanProfit = (_, at) => {
       const first = Math.max(at + 1 - PROFIT_WINDOW, 0);
       const span = slots.slice(first, first + PROFIT_WINDOW);
-      return { profit: sum(span.map((slot) => slot.profit)) / span.length };
+      return scaled({ profit: sum(span.map((slot) => slot.profit)) / span.length }, profitUnit(status));
     };
     return () => {
-      const about = `${config.policy} · V ${format(config.v)} · channels ${config.channels.length} · areas ${config.areas.length}`;
+      const onV = Object.values(state.areas).some((area) => !area.target_delay);
+      const facts = [config.policy, onV && `V ${format(config.v)}`, `${config.channels.length} channels`, config.slot_length && `slots of ${config.slot_length}`];
+      const about = facts.filter(Boolean).join(" · ");
+      const volume = volumeUnit(status, Math.max(...slots.map((slot) => Math.max(...Object.values(slot.backlog)))));
       showHead("cell", name, about, {
+        Condition: badge(status.condition),
+        "Last slot": showAge(status),
         "Slots closed": totals.slots,
-        "Profit per slot": totals.slots ? totals.profit / totals.slots : "–",
-        Backlog: sum(Object.values(state.backlog)),
+        "Mean profit": showProfit(status),
         "Collisions reported": sum(Object.values(totals.collisions)),
         "Estimated unseen": sum(Object.values(state.estimated_collisions)),
         "Unsettled slots": totals.unsettled_slots,
         Resyncs: totals.resyncs,
       });
       showCharts(slots, "slot", {
-        [`Profit, mean of ${PROFIT_WINDOW} slots`]: meanProfit,
-        Price: (slot) => slot.prices,
-        Backlog: (slot) => slot.backlog,
+        [`Profit, ${profitUnit(status).name} (mean of ${PROFIT_WINDOW} slots)`]: meanProfit,
+        [`Price, ${priceUnit(status).name}`]: (slot) => scaled(slot.prices, priceUnit(status)),
+        [`Backlog, ${volume.name}`]: (slot) => scaled(slot.backlog, volume),
       });
       drawMap(byId("map"), config.channels, recent);
+      showAreas(status, state, recent.at(-1));
       showBudgets(config, state);
     };
   };

@@ -1,0 +1,204 @@
+"""From an operator's units to the controller's: slots, packets, watts and plain money.
+
+Conversion comes before validation, on the raw fields. What cannot be converted is left as a
+`Misread`, and is reported with the input's other mistakes.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from bandwise._model import quantities
+from bandwise._model.errors import Invalid, quoted
+from bandwise._model.mistakes import Misread
+from bandwise._model.quantities import FREQUENCY, POWER, RATE, SIZE, TIME, Kind
+
+STATED = {"slot_length": TIME, "packet_size": SIZE, "channel_width": FREQUENCY}
+"""These keep their text, so that a cell reads back as it was written."""
+
+
+class _UnstatedError(Exception):
+    """The field that a conversion needs is itself wrong, and is reported in its place."""
+
+
+def stated(text: object, kind: Kind) -> float:
+    if not isinstance(text, str):
+        raise Invalid(f"needs a unit of {kind.noun}, as in {quoted(kind.example)}")
+    if not 1e-9 <= (value := quantities.measure(text, kind)) <= 1e15:
+        raise Invalid(f"must be a {kind.noun} above 0, such as {quoted(kind.example)}")
+    return value
+
+
+class Units(NamedTuple):
+    """Conversions for the cell that has these raw fields."""
+
+    cell: Mapping[str, Any]
+
+    def watts(self, text: str) -> float:
+        return quantities.measure(text, POWER)
+
+    def slots(self, text: str) -> float:
+        return _tidy(quantities.measure(text, TIME) / self._need("slot_length"))
+
+    def whole_slots(self, text: str) -> int:
+        return math.ceil(self.slots(text))
+
+    def whole_packets(self, text: str) -> int:
+        return math.ceil(_tidy(quantities.measure(text, SIZE) / self._need("packet_size")))
+
+    def packets_a_slot(self, text: str) -> float:
+        return (
+            quantities.measure(text, RATE) * self._need("slot_length") / self._need("packet_size")
+        )
+
+    def money_a_packet(self, text: str) -> float:
+        money, per = self._money(text, "GB")
+        return money / quantities.factor(per, SIZE) * self._need("packet_size")
+
+    def money_a_slot(self, text: str) -> float:
+        money, per = self._money(text, "h")
+        return (
+            money
+            if per == "slot"
+            else money / quantities.factor(per, TIME) * self._need("slot_length")
+        )
+
+    def decay(self, text: str) -> float:
+        """It is the inverse of a price, as in `0.5 GB/EUR`."""
+        value, unit = quantities.split(text, "0.5 GB/EUR")
+        size, _, currency = unit.partition("/")
+        return value / self.money_a_packet(f"1 {currency}/{size}")
+
+    def rate_scale(self, width: str) -> float:
+        return stated(width, FREQUENCY) * self._need("slot_length") / self._need("packet_size")
+
+    def _money(self, text: str, usual: str) -> tuple[float, str]:
+        own = self.cell.get("currency")
+        example = f"2 {own if isinstance(own, str) else 'EUR'}/{usual}"
+        value, unit = quantities.split(text, example)
+        currency, slash, per = f" {unit}".replace(" per ", "/").partition("/")
+        if not slash:
+            raise Invalid(f"must say what the money is for, as in {quoted(example)}")
+        if currency.strip() not in ("", own):
+            has = "states no currency" if own is None else f"has the currency {quoted(own)}"
+            raise Invalid(f"is in {quoted(currency.strip())}, but the cell {has}")
+        return value, per.strip()
+
+    def _need(self, name: str) -> float:
+        if (text := self.cell.get(name)) is None:
+            raise Invalid(f"needs the cell's {name}, such as {quoted(STATED[name].example)}")
+        try:
+            return stated(text, STATED[name])
+        except Invalid:
+            raise _UnstatedError from None
+
+
+def _tidy(count: float) -> float:
+    """0.3 s is 3 slots of 0.1 s, not a hair more or fewer."""
+    return float(f"{count:.12g}")
+
+
+def convert(fields: Any, path: str, conversion: Callable[[str], float]) -> Any:
+    """A copy with the text at a dotted path converted. `*` stands for every key or position."""
+    if not path:
+        try:
+            return conversion(fields) if isinstance(fields, str) else fields
+        except Invalid as error:
+            return Misread(error.detail)
+        except _UnstatedError:
+            return 2  # Within every field's limits.
+    step, _, rest = path.partition(".")
+    if isinstance(fields, dict):
+        keys = fields if step == "*" else [step] if step in fields else []
+        return fields | {key: convert(fields[key], rest, conversion) for key in keys}
+    if isinstance(fields, list | tuple):
+        return [
+            convert(item, rest, conversion) if step in ("*", str(n)) else item
+            for n, item in enumerate(fields)
+        ]
+    return fields
+
+
+def convert_curves(curves: Any, units: Units) -> Any:
+    """`curves` maps market states to curves."""
+    if not isinstance(curves, dict):
+        return curves
+    return {state: _convert_curve(curve, units) for state, curve in curves.items()}
+
+
+def _convert_curve(given: Any, units: Units) -> Any:
+    curve = given
+    for path, conversion in (
+        ("max_price", units.money_a_packet),
+        ("points.*.0", units.money_a_packet),
+        ("points.*.1", units.packets_a_slot),
+        ("scale", units.packets_a_slot),
+        ("decay", units.decay),
+    ):
+        curve = convert(curve, path, conversion)
+    if not isinstance(curve, dict) or curve.get("shape") not in ("power", "exponential"):
+        return curve
+    # These are in terms of the price, so as plain numbers they would be off by many powers of ten.
+    name, example = ("scale", "50 Mb/s") if curve["shape"] == "power" else ("decay", "0.5 GB/EUR")
+    if (
+        isinstance(given.get("max_price"), str)
+        and isinstance(given.get(name), int | float)
+        and given[name]
+    ):
+        return curve | {
+            name: Misread(
+                f"is ambiguous beside a max_price with a unit: give it one too, as in {example!r}"
+            )
+        }
+    if name == "scale" and isinstance(given.get("scale"), str):  # The demand at a price of 0.
+        try:
+            return curve | {
+                "scale": curve["scale"] / math.pow(curve["max_price"], curve["exponent"])
+            }
+        except (ZeroDivisionError, OverflowError):
+            return curve | {"scale": Misread("is out of range with this max_price and exponent")}
+        except (TypeError, KeyError, ValueError):
+            pass  # The field at fault is reported.
+    return curve
+
+
+def convert_cell(cell: Any) -> Any:
+    if not isinstance(cell, dict):
+        return cell
+    units = Units(cell)
+    for path, conversion in (
+        ("max_power", units.watts),
+        ("channels.*.max_power", units.watts),
+        ("target_delay", units.slots),
+        ("areas.*.target_delay", units.slots),
+        ("price_hold", units.whole_slots),
+        ("sensing_technologies.*.cost", units.money_a_slot),
+    ):
+        cell = convert(cell, path, conversion)
+    if isinstance(areas := cell.get("areas"), list):
+        cell["areas"] = [
+            area | {"demand": convert_curves(area["demand"], units)}
+            if isinstance(area, dict) and "demand" in area
+            else area
+            for area in areas
+        ]
+    return cell | _rate_scale(cell, units)
+
+
+def _rate_scale(cell: dict[str, Any], units: Units) -> dict[str, Any]:
+    try:
+        stated(width := cell.get("channel_width"), FREQUENCY)
+        worked_out = units.rate_scale(str(width))
+    except _UnstatedError:
+        return {}
+    except Invalid as error:
+        needs_more = error.detail.startswith("needs the cell's")
+        return {"channel_width": Misread(error.detail)} if needs_more else {}
+    given = cell.get("rate_scale", worked_out)
+    if isinstance(given, int | float) and math.isclose(given, worked_out):
+        return {"rate_scale": worked_out}
+    return {
+        "rate_scale": Misread(
+            f"channel_width, slot_length and packet_size make it {worked_out:g}; remove it"
+        )
+    }

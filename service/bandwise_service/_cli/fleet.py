@@ -1,0 +1,182 @@
+"""`bandwise status`, `bandwise cells` and `bandwise pools`: daily work on a running service."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import msgspec
+import typer
+
+from bandwise import Invalid
+from bandwise.inputs import read_cell
+from bandwise_service._cli import fleet_tables as tables
+from bandwise_service._cli.changes import changes
+from bandwise_service._cli.output import Json, Token, note, print_json, print_table
+from bandwise_service._cli.policy_words import result_rows
+from bandwise_service._cli.solve import read_model_file
+
+if TYPE_CHECKING:
+    from bandwise_service.client import Client
+
+Url = Annotated[str, typer.Option(metavar="URL", envvar="BANDWISE_URL", help="The service.")]
+Name = Annotated[str, typer.Argument(metavar="ID", help="Its id.")]
+File = Annotated[Path, typer.Argument(help="Its JSON file.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show what would change.")]
+_LOCAL = "http://127.0.0.1:8000"
+
+
+def _connect(url: str, token: str | None) -> "Client":
+    from bandwise_service.client import Client
+
+    return Client(url, token, timeout=5)
+
+
+def _if_present(read: Callable[[str], Any], name: str) -> Any:
+    from bandwise_service.client import Refused
+
+    try:
+        return read(name)
+    except Refused as refusal:
+        if refusal.code != "not_found":
+            raise
+        return None
+
+
+def status(url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+    """Show how every cell is doing, worst first."""
+    with _connect(url, token) as client:
+        cells = sorted(client.status(), key=tables.worst_first)
+    if as_json:
+        print_json({"cells": msgspec.to_builtins(cells)})
+    elif cells:
+        print_table(map(tables.status_row, cells), *tables.STATUS_HEADINGS)
+    else:
+        print("There are no cells. Make one with: bandwise cells apply ID FILE")
+
+
+def show_cell(name: Name, url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+    """Show a cell's areas and budgets. With --json, print its configuration, fit to be applied."""
+    with _connect(url, token) as client:
+        cell, version = client.get_cell(name)
+        if as_json:
+            return print_json(cell.model_dump(exclude_none=True) | {"config_version": version})
+        return print_table(tables.cell_rows(cell, version, client.state(name)))
+
+
+def apply_cell(
+    name: Name,
+    file: File,
+    dry_run: DryRun = False,
+    url: Url = _LOCAL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Create or change a cell from a file, and show what changes. Its queues are kept."""
+    cell = read_cell(file)
+    if (
+        not all(map(cell.target_of, cell.areas))
+        and cell.packet_size
+        and "v" not in cell.model_fields_set
+    ):
+        note("warning: the default v does not suit real units; set target_delay")
+    with _connect(url, token) as client:
+        old, version = _if_present(client.get_cell, name) or (None, None)
+        if not dry_run:  # With the version, so that what is shown is all that changes.
+            client.put_cell(name, cell, config_version=version)
+    _report(
+        "cell",
+        name,
+        old and old.model_dump(mode="json"),
+        cell.model_dump(mode="json"),
+        dry_run,
+        as_json,
+    )
+
+
+def show_pool(name: Name, url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+    """Show a pool's policy, users and totals."""
+    with _connect(url, token) as client:
+        solved, state = client.get_pool(name), client.pool_state(name)
+    if as_json:
+        return print_json(solved | {"state": msgspec.to_builtins(state)})
+    return print_table([*result_rows(solved), *tables.pool_rows(state)])
+
+
+def apply_pool(
+    name: Name,
+    file: File,
+    dry_run: DryRun = False,
+    url: Url = _LOCAL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Create or change a pool from a model's file, and show what changes. Its users stay."""
+    model = read_model_file(file).model_dump(mode="json")
+    with _connect(url, token) as client:
+        old = _if_present(client.get_pool, name)
+        if not dry_run:
+            client.put_pool(name, model)
+    _report(
+        "pool", name, old and {field: old.get(field) for field in model}, model, dry_run, as_json
+    )
+
+
+def _report(kind: str, name: str, old: Any, new: Any, dry_run: bool, as_json: bool) -> None:
+    found = [] if old is None else list(changes(old, new))
+    if as_json:
+        listed = [change._asdict() for change in found]
+        return print_json(
+            {kind: name, "created": old is None, "changes": listed, "applied": not dry_run}
+        )
+    for change in found:
+        print(change)
+    if old is not None and not found:
+        return print(f"The {kind} {name} is unchanged.")
+    verb = "create" if old is None else "change"
+    return print(
+        f"Would {verb} the {kind} {name}." if dry_run else f"{verb.title()}d the {kind} {name}."
+    )
+
+
+def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
+    def list_ids(url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+        """Print the ids, one a line."""
+        with _connect(url, token) as client:
+            names = client.cells() if kind == "cell" else client.pools()
+        if as_json:
+            print_json({f"{kind}s": names})
+        else:
+            print(*names, sep="\n", end="\n" * bool(names))
+
+    def delete(
+        name: Name,
+        yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+        url: Url = _LOCAL,
+        token: Token = None,
+        as_json: Json = False,
+    ) -> None:
+        """Delete one, with its queues, history and token."""
+        with _connect(url, token) as client:
+            if not yes and not sys.stdin.isatty():
+                raise Invalid(f"this deletes all that the {kind} has stored; pass --yes")
+            if not yes:
+                typer.confirm(
+                    f"Delete the {kind} {name} and all it has stored?", abort=True, err=True
+                )
+            (client.delete_cell if kind == "cell" else client.delete_pool)(name)
+        print_json({"deleted": name}) if as_json else print(f"Deleted the {kind} {name}.")
+
+    def make_token(
+        name: Name, url: Url = _LOCAL, token: Token = None, as_json: Json = False
+    ) -> None:
+        """Make a token for its agent. The one before stops working."""
+        with _connect(url, token) as client:
+            made = (client.cell_token if kind == "cell" else client.pool_token)(name)
+        print_json({"token": made}) if as_json else print(made)
+
+    return {"list": list_ids, "delete": delete, "token": make_token}
+
+
+CELL_COMMANDS = {"apply": apply_cell, "show": show_cell} | _common("cell")
+POOL_COMMANDS = {"apply": apply_pool, "show": show_pool} | _common("pool")

@@ -1,0 +1,131 @@
+"""The summary of a simulated, replayed or demonstrated run."""
+
+from typing import TYPE_CHECKING, Any
+
+from bandwise_service._cli import terms
+
+if TYPE_CHECKING:
+    from bandwise.simulation import Estimate, Run
+
+Rows = list[tuple[str, str]]
+
+_BURSTS_FOR_A_RATIO = 5
+"""A ratio to tolerance says little until the tolerance allows far more than the burst does."""
+_LISTED_AREAS = 12
+_SHORT_DELAY, _LONG_DELAY, _LOW_SHARE = 3.0, 100.0, 0.95
+
+
+def run_fields(run: "Run") -> dict[str, Any]:
+    cell = run.cell
+    fields: dict[str, Any] = {
+        "policy": cell.policy,
+        "v": cell.v,
+        "target_delay": cell.target_delay,
+        "slots": run.slots,
+    }
+    for name in ("profit_per_slot", "mean_backlog", "mean_delay_slots"):
+        fields[name], fields[f"{name}_ci95"] = getattr(run, name)
+    if cell.slot_seconds:
+        fields["profit_per_hour"] = run.profit_per_slot.mean * 3600 / cell.slot_seconds
+        fields["mean_delay_seconds"] = run.mean_delay_slots.mean * cell.slot_seconds
+    areas = {
+        name: area._asdict()
+        | dict(
+            zip(("mean_delay_slots", "mean_delay_slots_ci95"), area.mean_delay_slots, strict=True)
+        )
+        for name, area in run.areas.items()
+    }
+    return fields | {
+        "currency": cell.currency,
+        "areas": areas,
+        "worst_collision_ratio": run.worst_collision_ratio,
+        "collisions": run.collisions,
+        "channels_over_budget": run.over_budget,
+    }
+
+
+def in_unit(estimate: "Estimate", unit: terms.Unit) -> str:
+    mean, error = estimate
+    return f"{type(estimate)(mean * unit.factor, error and error * unit.factor)} {unit.name}"
+
+
+def run_rows(run: "Run", bound: str | None = None) -> Rows:
+    cell, over, channels = run.cell, run.over_budget, len(run.collisions)
+    knob = f"V = {cell.v:g}"
+    if cell.target_delay:
+        knob = f"target delay {terms.duration(cell, cell.target_delay).show(cell.target_delay)}"
+    elif all(map(cell.target_of, cell.areas)):
+        knob = "each area to its own target delay"
+    length = f" ({terms.duration(cell, run.slots).show(run.slots)})" if cell.slot_seconds else ""
+    return [
+        ("Policy", f"{cell.policy}, {knob}"),
+        ("Slots", f"{run.slots:,}{length}"),
+        ("Profit", in_unit(run.profit_per_slot, terms.profit(cell))),
+        *([("Profit bound", bound)] if bound else []),
+        ("Mean backlog", in_unit(run.mean_backlog, terms.volume(cell, run.mean_backlog.mean))),
+        *_area_rows(run),
+        ("Collisions", f"{sum(run.collisions.values()):,}"),
+        ("Worst channel", _worst_channel(run)),
+        (
+            "Collision budget",
+            f"EXCEEDED on {len(over)} of {channels} channels"
+            if over
+            else f"kept on all {channels} channels, in every window",
+        ),
+    ]
+
+
+def _area_rows(run: "Run") -> Rows:
+    cell, rows = run.cell, []
+    slowest = sorted(
+        enumerate(run.areas.items()), key=lambda area: -area[1][1].mean_delay_slots.mean
+    )
+    for j, (name, area) in slowest[:_LISTED_AREAS]:
+        said = "sold nothing"
+        if area.arrivals:
+            delay = in_unit(area.mean_delay_slots, terms.duration(cell, area.mean_delay_slots.mean))
+            price = terms.price(cell).show(run.course.revenue[-1, j] / run.course.arrivals[-1, j])
+            said = (
+                f"delay {delay}; {terms.rate(cell, area.delivered).show(area.delivered)} at {price}"
+            )
+        closed = f"; closed in {1 - area.open_share:.0%} of slots" if area.open_share < 0.99 else ""
+        rows.append((f"Area {name}", said + closed))
+    if len(slowest) > _LISTED_AREAS:
+        rows.append(
+            ("", f"and {len(slowest) - _LISTED_AREAS} areas that wait less; --json has all")
+        )
+    return rows
+
+
+def _worst_channel(run: "Run") -> str:
+    if not any(run.collisions.values()):
+        return "no collisions"
+    burst = run.cell.collision_burst
+    tolerated = {c.id: (c.collision_tolerance or 0) * run.slots for c in run.cell.sensing_channels}
+    name = max(tolerated, key=lambda c: run.collisions[c] / (tolerated[c] + burst))
+    count, ratio = run.collisions[name], ""
+    if tolerated[name] >= _BURSTS_FOR_A_RATIO * burst:
+        ratio = f", {terms.figure(count / tolerated[name])} × its tolerance"
+    allowed = int(tolerated[name] + burst)
+    return f"{name}: {count:,} collisions, where its budget allows {allowed:,}{ratio}"
+
+
+def scale_warning(run: "Run", bound: "Estimate | None") -> str | None:
+    """V has the units packets² / money, so no default suits every cell."""
+    cell = run.cell
+    delays = [run.areas[a.id].mean_delay_slots.mean for a in cell.areas if not cell.target_of(a)]
+    if not delays:
+        return None
+    mend = "set target_delay in the cell (try --target-delay 10)"
+    if cell.policy != "pmc":
+        mend = "find a V with `bandwise tune --max-delay 10`"
+    if max(delays) > min(_LONG_DELAY, run.slots / 4) and run.slots >= 100:
+        wait = f"packets wait {max(delays):,.0f} slots"
+        return f"V = {cell.v:g} is too large here, or an area cannot be served: {wait}; {mend}"
+    if (
+        max(delays) < _SHORT_DELAY
+        and bound
+        and run.profit_per_slot.mean + (run.profit_per_slot.error or 0) < _LOW_SHARE * bound.mean
+    ):
+        return f"V = {cell.v:g} is too small for these units, which costs profit; {mend}"
+    return None
