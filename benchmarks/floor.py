@@ -57,6 +57,7 @@ if __name__ == "__main__":
     from bandwise_service._cli import tethered
     from bandwise_service._runtime import serve
 
-    # Served by the same code, with the same uvicorn options and the same kind of store.
+    # On stock uvicorn, with the service's options and the same kind of store.
+    serve.HttpProtocol = "httptools"
     serve.serve = functools.partial(serve.serve, app="benchmarks.floor:create_app")
     tethered.main()

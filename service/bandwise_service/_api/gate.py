@@ -16,14 +16,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from bandwise import BandwiseError
 from bandwise_service._api.access import Access, Owner
-from bandwise_service._api.exchange import Headers, headers_of
+from bandwise_service._api.exchange import Headers, answer, headers_of
 from bandwise_service._api.problems import STATUS, problem, refusal
+from bandwise_service._runtime.http_protocol import ANSWER
 from bandwise_service._telemetry import metrics
 from bandwise_service._telemetry.logs import log
 
 OWNER = "bandwise.owner"
 _SLOT_CALL = re.compile(r"/v1/cells/([^/]+)/slots/([^/]+)/(step|plan|allocation|outcome)")
-_JSON = (b"content-type", b"application/json")
 
 SlotHandler = Callable[[str, str, str, Owner | None, Headers, Receive], Awaitable[bytes]]
 """Given the call's name, cell and slot, returns the JSON of its answer."""
@@ -65,7 +65,7 @@ class Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        started, route = time.perf_counter(), None
+        started, route, at_once = time.perf_counter(), None, scope.pop(ANSWER, None)
         if scope["method"] == "HEAD":  # On a copy, so that the server still leaves out the body.
             scope = {**scope, "method": "GET"}
         try:
@@ -77,9 +77,10 @@ class Gate:
             if call:
                 cell, slot, route = call.groups()
                 body = await self._slot_call(route, cell, slot, scope[OWNER], headers, receive)
-                head = [(b"content-length", b"%d" % len(body)), _JSON]
-                await send({"type": "http.response.start", "status": 200, "headers": head})
-                await send({"type": "http.response.body", "body": body})
+                if at_once:
+                    at_once(body)
+                else:
+                    await answer(body)(scope, receive, send)
             else:
                 await self._app(scope, receive, send)
         except Exception as error:

@@ -1,13 +1,32 @@
-"""uvicorn's HTTP/1.1, for clients that offer to switch to HTTP/2.
+"""uvicorn's HTTP/1.1, with two changes.
 
 Java's default client and `curl --http2` send `Upgrade: h2c`, which a server may ignore. The parser
 takes all that follows such a head to be the new protocol, so the body would be lost.
+
+ASGI writes a head and a body apart, which wakes the agent twice. A slot's answer goes in one write.
 """
 
+import functools
 import sys
 
 import httptools
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
+
+ANSWER = "bandwise.answer"
+"""In a request's scope: a function that sends JSON as a 200, in place of ASGI's `send`."""
+_HEAD = b"HTTP/1.1 200 OK\r\ncontent-type: application/json\r\ncontent-length: %d\r\n%b\r\n%b"
+
+
+def _answer(cycle: RequestResponseCycle, body: bytes) -> None:
+    if cycle.disconnected:
+        return
+    cycle.response_started = cycle.response_complete = True
+    cycle.transport.write(
+        _HEAD % (len(body), b"" if cycle.keep_alive else b"connection: close\r\n", body)
+    )
+    if not cycle.keep_alive:
+        cycle.transport.close()
+    cycle.on_response()
 
 
 class HttpProtocol(HttpToolsProtocol):
@@ -18,6 +37,9 @@ class HttpProtocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         if not self._is_offer():
             super().on_headers_complete()
+            # It is taken out again on use, or the scope and the cycle would keep each other alive.
+            if self.url.startswith(b"/v1/cells/") and not self.flow.write_paused:
+                self.scope[ANSWER] = functools.partial(_answer, self.cycle)  # type: ignore[typeddict-unknown-key]
 
     def on_message_complete(self) -> None:
         if not self._is_offer():

@@ -8,6 +8,7 @@ fields that make up its current state; the others, such as history, are read on 
 import asyncio
 import hashlib
 from collections.abc import Awaitable, Sequence
+from itertools import chain
 from typing import Any, Literal, TypeVar
 
 from redis.exceptions import NoScriptError, ResponseError
@@ -89,7 +90,7 @@ class Records:
         waits = self.wait_replicas if mode != "check" else 0
         if mode == "confirm" and waits and version != ABSENT:
             fields = {b"version": version}  # WAIT counts only this connection's own writes.
-        arguments = (1, key, version, mode, *(x for pair in (fields or {}).items() for x in pair))
+        arguments = (1, key, version, mode, *chain.from_iterable(fields.items() if fields else ()))
         wait = [("WAIT", waits, max(int(self._timeout * 500), 1))] if waits else []
         try:
             replies = await self._topology.call(key, ("EVALSHA", _SWAP_SHA, *arguments), *wait)

@@ -7,7 +7,7 @@ call one round trip, but nothing is answered from the cache without the store's 
 
 import asyncio
 import hmac
-import os
+import random
 import time
 from collections import OrderedDict
 from collections.abc import Callable
@@ -27,6 +27,8 @@ MAX_ATTEMPTS = 32
 LARGE_BYTES = 64 * 1024
 _LARGE_BODY_BYTES = 16 * 1024
 
+_randomness = random.Random()  # Seeded by the system. A version must be unique, not secret.
+
 # One thread: large cells wait for each other, and the event loop stays free for small ones.
 _large_work = ThreadPoolExecutor(1, "large")
 
@@ -38,7 +40,7 @@ async def compute(large: bool, function: Callable[..., R], *arguments: Any) -> R
 
 
 async def parse_body(parse: Callable[[bytes], R], body: bytes) -> R:
-    return await compute(len(body) > _LARGE_BODY_BYTES, parse, body)
+    return await compute(True, parse, body) if len(body) > _LARGE_BODY_BYTES else parse(body)
 
 
 class Format(Protocol[S]):
@@ -119,7 +121,7 @@ class Repository(Generic[S]):
     ) -> tuple[S, Transition[S, Any]]:
         """Carry out a slot's call or an event, once. Returns the state before, and the result."""
 
-        def change(state: S | None) -> tuple[S, tuple[S, Transition[S, Any]]]:
+        def change(state: "S | None") -> "tuple[S, tuple[S, Transition[S, Any]]]":
             before = self._found(name, state)
             transition = rule(before, number, request)
             return transition.state, (before, transition)
@@ -192,7 +194,8 @@ class Repository(Generic[S]):
             else:
                 outdated = entry.outdated and not fields
                 if fields:
-                    fields[b"format"] = self._format
+                    if old is None or entry.outdated:
+                        fields[b"format"] = self._format
                     if stamp:
                         fields[b"seen"] = b"%d" % (time.time() * 1000)
                 if new_token is not None:
@@ -200,7 +203,7 @@ class Repository(Generic[S]):
                 mode: Mode = "write" if fields else unchanged if new is old else "delete"
                 if fresh and mode == "check":
                     return result
-                version = os.urandom(12) if fields else entry.version
+                version = _randomness.randbytes(12) if fields else entry.version
                 if fields:
                     fields[b"version"] = version
                 current = await self._swap(key, entry.version, mode, fields)

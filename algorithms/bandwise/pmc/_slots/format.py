@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from bandwise._model.cell import Cell
+from bandwise._model.receipts import KEPT_RECEIPTS
 from bandwise._model.reports import ClosedSlot
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import DECISION, LEDGER, OFFER, Queues
@@ -22,21 +23,21 @@ Fields = dict[bytes, bytes]
 
 
 class _Open(msgspec.Struct, array_like=True):
-    prices: memoryview
-    admit: memoryview
-    channels: memoryview
+    prices: bytes
+    admit: bytes
+    channels: bytes
     cost: float
     power_price: float
-    weights: memoryview
-    gains: memoryview
-    offers: memoryview | None
+    weights: bytes
+    gains: bytes
+    offers: bytes | None
 
 
 class _Core(msgspec.Struct, array_like=True):
     config_version: int
-    backlog: memoryview
-    trend: memoryview
-    ledger: memoryview
+    backlog: bytes
+    trend: bytes
+    ledger: bytes
     totals: Totals
     last_closed: int | None
     last_reported: tuple[int, bytes] | None
@@ -49,11 +50,7 @@ _decode_core = msgspec.msgpack.Decoder(_Core).decode
 _decode_shelf = msgspec.msgpack.Decoder(Shelf).decode
 
 
-def _raw(array: np.ndarray) -> memoryview:
-    return memoryview(array.tobytes())
-
-
-def _array(raw: memoryview, kind: np.dtype | str, *shape: int) -> np.ndarray:
+def _array(raw: bytes, kind: np.dtype | str, *shape: int) -> np.ndarray:
     return np.frombuffer(bytearray(raw), kind).reshape(shape)
 
 
@@ -69,6 +66,7 @@ class CellFormat:
         self._controllers: weakref.WeakValueDictionary[bytes, Controller] = (
             weakref.WeakValueDictionary()
         )
+        self._sizes = weakref.WeakKeyDictionary[Controller, tuple[int, bool]]()
 
     def encode(self, old: CellState | None, new: CellState) -> Fields:
         """The fields that differ from those of `old`, which must be stored in this version.
@@ -83,12 +81,12 @@ class CellFormat:
         opener = _other_opener(new)
         if old is None or opener is not _other_opener(old):
             fields[b"open_config"] = self._config(opener) if opener else b""
-        if old is None or new.last_slot != old.last_slot:
+        if old is None or ring.live(_newest(new)) != ring.live(_newest(old)):
             fields[b"live"] = b"config open_config shelf state " + ring.live(_newest(new))
         backlog, trend, ledger = new.queues
         fields[b"state"] = pack(
             _Core(
-                new.config_version, _raw(backlog), _raw(trend), _raw(ledger), new.totals,
+                new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(), new.totals,
                 new.last_closed, new.last_reported, new.late_reports, new.inherited, _open(new),
             )
         )  # fmt: skip
@@ -98,7 +96,8 @@ class CellFormat:
         """The state, from its live fields in any version so far. Damage can raise any error."""
         controller = self._controller(fields[b"config"])
         opener = self._controller(fields.get(b"open_config") or fields[b"config"])
-        receipts = tuple(ring.receipts(item for item in fields.items() if item[0] in ring.FIELDS))
+        found = ring.receipts(item for item in fields.items() if item[0] in ring.FIELDS)
+        receipts = tuple(found[-KEPT_RECEIPTS:])
         if is_format_1(fields[b"state"]):
             return replace(format_1.decode(fields[b"state"], controller, opener), receipts=receipts)
         core, blank = _decode_core(unpack(fields[b"state"])), controller.start()
@@ -136,21 +135,16 @@ class CellFormat:
 
     def footprint(self, state: CellState) -> int:
         """Roughly the bytes that the state takes in memory."""
-        layout = state.controller.layout
-        channels, areas = len(layout.channel_ids), len(layout.area_ids)
-        curves = 500 * len(layout.curves) + 150 * len(layout.points)
-        return 10_000 + channels * (1500 + 8 * areas) + curves
+        return self._size(state.controller)[0]
 
     def is_large(self, state: CellState) -> bool:
         """Whether a call on it takes so long that an event loop should not wait for it."""
-        cell = state.controller.cell
-        options = (
-            len(cell.channels) * (len(cell.areas) + 2) * max(len(cell.sensing_technologies), 1)
-        )
-        options *= 2 if cell.rates else 1
-        if cell.policy == "pmc-paper" and any(channel.transitions for channel in cell.channels):
-            return True
-        return options > 2048 or len(state.controller.layout.curves) > 1024
+        return self._size(state.controller)[1]
+
+    def _size(self, controller: Controller) -> tuple[int, bool]:
+        if (size := self._sizes.get(controller)) is None:
+            size = self._sizes[controller] = _measure(controller)
+        return size
 
     def _config(self, controller: Controller) -> bytes:
         config = controller.cell.model_dump_json(exclude_none=True).encode()
@@ -162,6 +156,19 @@ class CellFormat:
         if controller is None:
             controller = self._controllers[config] = Controller(Cell.read(config))
         return controller
+
+
+def _measure(controller: Controller) -> tuple[int, bool]:
+    cell, layout = controller.cell, controller.layout
+    channels, areas = len(cell.channels), len(cell.areas)
+    footprint = (
+        10_000 + channels * (1500 + 8 * areas) + 500 * len(layout.curves) + 150 * len(layout.points)
+    )
+    options = (
+        channels * (areas + 2) * max(len(cell.sensing_technologies), 1) * (2 if cell.rates else 1)
+    )
+    searches = cell.policy == "pmc-paper" and any(channel.transitions for channel in cell.channels)
+    return footprint, searches or options > 2048 or len(layout.curves) > 1024
 
 
 def _newest(state: CellState) -> int:
@@ -182,14 +189,14 @@ def _open(state: CellState) -> _Open | None:
     if state.receipts[-1].calls.keys() != {"plan"}:
         gains = gains[:0]  # Only `allocation` needs them, and they can be most of a record.
     return _Open(
-        _raw(prices),
-        _raw(admit),
-        _raw(channels),
+        prices.tobytes(),
+        admit.tobytes(),
+        channels.tobytes(),
         cost,
         price,
-        _raw(weights),
-        _raw(gains),
-        None if offers is None else _raw(offers),
+        weights.tobytes(),
+        gains.tobytes(),
+        None if offers is None else offers.tobytes(),
     )
 
 

@@ -5,6 +5,7 @@ the slot opens, `a` at its allocation, and `c` when it closes. Each part is a `R
 only what is new. Format 1 kept whole receipts in `r`, which read the same way.
 """
 
+import functools
 from collections.abc import Iterable, Iterator
 
 import msgspec
@@ -15,6 +16,7 @@ from bandwise.pmc._slots.packing import pack, unpack
 from bandwise.pmc._slots.state import Receipt
 
 HISTORY_SLOTS = 100
+_LIVE_AHEAD = 6
 _PLACES = [(b"r%d" % n, b"a%d" % n, b"c%d" % n) for n in range(HISTORY_SLOTS + 1)]
 _decode = msgspec.msgpack.Decoder(Receipt).decode
 
@@ -26,11 +28,14 @@ def names(first: int, last: int) -> list[bytes]:
     return [name for n in range(first, last + 1) for name in _PLACES[n % len(_PLACES)]]
 
 
-_LIVE = [b" ".join(names(n + 1 - KEPT_RECEIPTS, n)) for n in range(len(_PLACES))]
+@functools.cache
+def _live(first: int) -> bytes:
+    return b" ".join(names(first + 1 - KEPT_RECEIPTS, first + _LIVE_AHEAD - 1))
 
 
 def live(newest: int) -> bytes:
-    return _LIVE[newest % len(_LIVE)]
+    """The fields that a call needs, with the next few slots, so that the list seldom changes."""
+    return _live((newest - newest % _LIVE_AHEAD) % len(_PLACES))
 
 
 def changes(old: tuple[Receipt, ...], new: tuple[Receipt, ...]) -> Iterator[tuple[bytes, bytes]]:

@@ -15,7 +15,7 @@ from bandwise.pmc._layout import Layout
 
 def positions(names: Collection[str], known: Mapping[str, int], noun: str, field: str) -> list[int]:
     try:
-        return [known[name] for name in names]
+        return list(map(known.__getitem__, names))
     except KeyError:
         raise unknown([name for name in names if name not in known], known, noun, field) from None
 
@@ -125,16 +125,11 @@ def plan_fields(layout: Layout, decision: Decision) -> tuple[Any, ...]:
 
 def allocation_fields(layout: Layout, decision: Decision) -> tuple[list[Allocation], float | None]:
     """`allocations` and `power_price`."""
-    rows, areas = decision.channels, layout.area_ids
-    columns = (
-        rows["area"].tolist(),
-        rows["power"].tolist(),
-        rows["rate"].tolist(),
-        rows["level"].tolist(),
-    )
+    rows, ids, areas = decision.channels, layout.channel_ids, layout.area_ids
+    where, rates, levels = rows["area"].tolist(), rows["rate"].tolist(), rows["level"].tolist()
     allocations = [
-        Allocation(name, areas[area], power, rate, None if level == NONE else level)
-        for name, area, power, rate, level in zip(layout.channel_ids, *columns, strict=True)
-        if power > 0
+        Allocation(ids[i], areas[where[i]], power, rates[i], None if levels[i] < 0 else levels[i])
+        for i, power in enumerate(rows["power"].tolist())
+        if power > 0.0
     ]
     return allocations, decision.power_price if allocations else None
