@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist worksteal -rs
 
-.PHONY: demo test kernels lint faults bench ns3 figures
+.PHONY: demo test test-system oldest kernels lint faults bench ns3 figures
 
 # Each module is compiled once, when first imported, rather than all of them at install.
 unexport PYTHONDONTWRITEBYTECODE
@@ -11,7 +12,18 @@ demo: .venv/.base
 	$(BIN)/bandwise demo
 
 test: kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist worksteal -rs
+	$(PYTEST) -m "not system"
+
+test-system: kernels
+	$(PYTEST) -m system
+
+# The demo on the lowest version of each dependency that pyproject.toml allows.
+oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	$(PYTHON) .ci/oldest.py > .venv/oldest/pins.txt
+	.venv/oldest/bin/python -m pip install --quiet --no-compile --constraint .venv/oldest/pins.txt .
+	.venv/oldest/bin/bandwise cells -h
+	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/bandwise demo --slots 200
 
 # One process compiles them first, so that those of the tests need not.
 kernels: .venv/.test
@@ -27,7 +39,7 @@ faults: .venv/.test
 	$(BIN)/python -m tests.faults.harness
 
 bench: .venv/.bench
-	set -e; for name in kernels release profit call_path sizing admission; do $(BIN)/python -m benchmarks.$$name; done
+	set -e; for name in kernels release profit real_radio call_path sizing admission; do $(BIN)/python -m benchmarks.$$name; done
 
 # Needs Debian's libns3-dev and g++. Its pkg-config files are broken, so the libraries are named.
 ns3: .venv/.base .venv/ns3-radio

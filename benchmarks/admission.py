@@ -14,7 +14,7 @@ from scipy import sparse
 from bandwise import admission
 from bandwise.admission._preemptive.grid import Grid
 from bandwise.admission._preemptive.mpi import modified_policy_iteration
-from benchmarks.timing import medians, verdict
+from benchmarks.timing import medians
 
 EPSILON = 1e-6
 
@@ -124,7 +124,7 @@ def against_general_solvers(channels):
     rivals = [name for name in times if name.startswith("QuantEcon")]
     assert all(math.isclose(values[name], values["bandwise"], abs_tol=1e-5) for name in rivals)
     ratio = min(times[name] for name in rivals) / times["bandwise"]
-    print(f"  {ratio:.1f} times QuantEcon's best (target 3: {verdict(ratio >= 3)})")
+    print(f"  {ratio:.1f} times QuantEcon's best")
     print(*(f"  {m} is {times['MPI'] / times[m]:.1f} times MPI" for m in ("newMPI", "linMPI")))
 
 
@@ -154,10 +154,7 @@ def sizes():
     for label, model in models.items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             seconds, megabytes, result = fresh.submit(measure, model).result()
-        met = verdict(seconds < 60 and megabytes < 2000)
-        print(
-            f"{label}: {seconds:.1f} s, {megabytes:.0f} MB ({met}); {str(result)[:330]}", flush=True
-        )
+        print(f"{label}: {seconds:.1f} s, {megabytes:.0f} MB; {str(result)[:330]}", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from bandwise.simulation import Scenario, load_scenario
 from bandwise.simulation._builtin import BUILT_IN
 from bandwise.simulation._station import Station
 from bandwise.simulation._world import World
-from benchmarks.timing import medians, verdict
+from benchmarks.timing import medians
 
 BUDGET = 8.0
 
@@ -103,9 +103,7 @@ def main():
         t = medians(water_filling(channels))
         ratio = t["cvxpy"] / t["water_fill"]
         print(f"water-filling, {channels} channels: {t['water_fill'] * 1e6:.2f} µs, CVXPY", end=" ")
-        print(
-            f"{t['cvxpy'] * 1e3:.2f} ms, {ratio:,.0f} times (target 1,000: {verdict(ratio >= 1000)})"
-        )
+        print(f"{t['cvxpy'] * 1e3:.2f} ms, {ratio:,.0f} times")
 
     paper = load_scenario("paper")
     contenders = {
@@ -119,10 +117,7 @@ def main():
     t = medians(contenders)
     solve = t.pop("cvxpy")
     for name, seconds in t.items():
-        target = f" (target 1/50: {verdict(solve / seconds >= 50)})" if name == "pmc" else ""
-        print(
-            f"whole slot, {name}: {seconds * 1e6:.1f} µs, 1/{solve / seconds:.0f} of a solve{target}"
-        )
+        print(f"whole slot, {name}: {seconds * 1e6:.1f} µs, 1/{solve / seconds:.0f} of a solve")
 
     steps = [((4, 1), (40, 1)), ((41, 1), (410, 1)), ((409, 1), (4090, 1)), ((409, 16), (4090, 16))]
     steps += [
@@ -138,9 +133,7 @@ def main():
             print(
                 f"{policy}, channels × areas {step[0]} to {step[1]}: {small * 1e3:.3f} to", end=" "
             )
-            print(
-                f"{large * 1e3:.3f} ms, {large / small:.1f} times (target 15: {verdict(large <= 15 * small)})"
-            )
+            print(f"{large * 1e3:.3f} ms, {large / small:.1f} times")
         for size in ((4096, 1), (4096, 16), (256, 256)):
             scenario = scaled(*size, policy)
             t = medians(

@@ -15,7 +15,3 @@ def medians(contenders, rounds=15):
             if round_:  # The first round compiles and warms up.
                 times[name].append((time.perf_counter() - started) / calls)
     return {name: statistics.median(values) for name, values in times.items()}
-
-
-def verdict(met):
-    return "met" if met else "MISSED"

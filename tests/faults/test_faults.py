@@ -3,6 +3,8 @@ import pytest
 from tests.faults.harness import run
 from tests.faults.subjects import BURST
 
+pytestmark = pytest.mark.system
+
 
 @pytest.mark.parametrize(
     ("setup", "faults"), [("embedded", 5), ("sentinel", 2), ("cluster", 3), ("upgrade", 4)]

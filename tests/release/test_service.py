@@ -11,6 +11,8 @@ from tests.support.commands import bandwise
 from tests.support.release import assert_holds, released_service, run_python
 from tests.support.service import Service
 
+pytestmark = pytest.mark.system
+
 PROGRAMS = Path(__file__).with_name("programs.py")
 PATIENT = ("--store-timeout", "20")
 

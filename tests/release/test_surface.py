@@ -10,6 +10,8 @@ from tests.release.programs import MODULES
 from tests.support.release import SOURCES, assert_holds, release_folder, run_python
 from tests.support.service import ROOT
 
+pytestmark = pytest.mark.system
+
 PROGRAMS = Path(__file__).with_name("programs.py")
 
 

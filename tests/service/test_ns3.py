@@ -10,6 +10,8 @@ import pytest
 
 from tests.support.service import ROOT
 
+pytestmark = pytest.mark.system
+
 
 def test_ns3_carries_what_is_promised_within_the_budgets(service, tool):
     tool("g++")

@@ -17,6 +17,8 @@ from schemathesis.specs.openapi.checks import (
 from bandwise_service._api import examples
 from tests.support.service import Service
 
+pytestmark = pytest.mark.system
+
 CHECKS = [
     not_a_server_error,
     status_code_conformance,

@@ -9,6 +9,8 @@ from tests.support.records import connected, frozen, record, refusal
 from tests.support.servers import DEPLOYMENTS, PASSWORD, Replicated, wait_until
 from tests.support.service import Service, problem
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(
     scope="module", params=[f"{kind}{tls}" for kind in DEPLOYMENTS for tls in ("", "+tls")]

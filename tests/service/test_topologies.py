@@ -15,6 +15,8 @@ from tests.support.records import connected, frozen, record, refusal
 from tests.support.relay import Relay
 from tests.support.servers import PASSWORD, Cluster, Sentinel, Standalone, fixed_port, wait_until
 
+pytestmark = pytest.mark.system
+
 KEY = key_of("test", "k")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from bandwise import Invalid
+from bandwise import Cell, Invalid
 from bandwise.inputs import read_cell
 from bandwise_service._cli import output, recordings, runs, scenarios
 from bandwise_service._cli.output import Json, Seed, Slots, Token, note, print_json, print_table
@@ -41,6 +41,16 @@ def _drive(client: "Client", name: str, station: "Station", slots: int) -> "Run"
 
     with output.progress_bar("Running slots") as progress:
         return drive(client, name, station, slots, progress)
+
+
+def _unused_cell(url: str, token: str | None, name: str) -> Cell:
+    """Made-up slots must never be mixed into the books, or the budgets, of a real radio."""
+    from bandwise_service.client import Client
+
+    with Client(url, token) as client:
+        if client.state(name).last_slot is not None:
+            raise Invalid(f"the cell {name} has run already; use one that has not", field="--live")
+        return client.get_cell(name)[0]
 
 
 def demo(
@@ -82,6 +92,13 @@ def replay(
         Path | None,
         typer.Option(help="A cell of these channels; by default the one that survey would write."),
     ] = None,
+    live: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="Run this cell at --url, and leave it there. It must have had no slot.",
+        ),
+    ] = None,
     snr_db: scenarios.SnrDb = None,
     lease_price: scenarios.LeasePrice = None,
     slots: Slots = 2000,
@@ -106,7 +123,12 @@ def replay(
     if gains is None and (gains_column or gains_unit):
         raise Invalid("--gains-column and --gains-unit describe the file given as --gains")
     survey = recordings.read_survey(sweeps, channel_width, band, floor_db, margin_db)
-    chosen = read_cell(cell) if cell else survey.cell(collision_tolerance)
+    if live:
+        if cell or not url:
+            raise Invalid("needs --url, and takes the place of --cell", field="--live")
+        chosen = _unused_cell(url, token, live)
+    else:
+        chosen = read_cell(cell) if cell else survey.cell(collision_tolerance)
     scenario, assumed = scenarios.around(chosen, snr_db, lease_price)
     models: dict[str, Any] = {
         "primary_users": {"model": "recording", "path": str(sweeps), "channel_width": channel_width}
@@ -126,12 +148,13 @@ def replay(
         for warning in trace.warnings:
             note(f"warning: {warning}")
 
-    name = f"replay-{secrets.token_hex(4)}"
+    name = live or f"replay-{secrets.token_hex(4)}"
     with service_at(url) as address, Client(address, token) as client:
         try:
             run = _drive(client, name, station, slots)
         finally:
-            remove(client, name)
+            if not live:
+                remove(client, name)
     if as_json:
         print_json(runs.run_fields(run) | {"measured": measured, "modelled": modelled})
     else:

@@ -34,6 +34,7 @@ _LABELS = {
     "smallest_delay_first_revenue": "The same, smallest delay first",
     "random_order_revenue": "The same, in random order",
     "greedy_revenue": "Revenue of greedy admission",
+    "revenue_bound": "No policy earns more than",
     "population_cap": "Most calls allowed for",
     "value": "Discounted value",
     "always_admit_value": "Value of always admitting",

@@ -39,7 +39,7 @@ class HttpProtocol(HttpToolsProtocol):
             super().on_headers_complete()
             # It is taken out again on use, or the scope and the cycle would keep each other alive.
             if self.url.startswith(b"/v1/cells/") and not self.flow.write_paused:
-                self.scope[ANSWER] = functools.partial(_answer, self.cycle)  # type: ignore[typeddict-unknown-key]
+                self.scope[ANSWER] = functools.partial(_answer, self.cycle)  # type: ignore[literal-required]
 
     def on_message_complete(self) -> None:
         if not self._is_offer():

@@ -86,8 +86,9 @@ class CellFormat:
         backlog, trend, ledger = new.queues
         fields[b"state"] = pack(
             _Core(
-                new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(), new.totals,
-                new.last_closed, new.last_reported, new.late_reports, new.inherited, _open(new),
+                new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(),
+                new.totals, new.last_closed, new.last_reported, new.late_reports, new.inherited,
+                _open(new),
             )
         )  # fmt: skip
         return fields
