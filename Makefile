@@ -28,6 +28,7 @@ oldest:
 # One process compiles them first, so that those of the tests need not.
 kernels: .venv/.test
 	$(BIN)/python -c "from bandwise_service._api.slots import warm_up; warm_up()"
+	$(BIN)/bandwise simulate paper --slots 10 > /dev/null
 
 lint: .venv/.test
 	$(BIN)/ruff check .

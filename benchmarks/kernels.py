@@ -15,6 +15,8 @@ from benchmarks.timing import medians
 
 BUDGET = 8.0
 
+LEVELS = [(n - 5, 0.8 * np.log2(1 + 10 ** ((n - 5) / 10))) for n in range(28)]
+
 
 def water_filling(channels):
     """Contenders that solve the same changing instances, checked to give the same answer."""
@@ -111,6 +113,8 @@ def main():
         for policy in ("pmc", "pmc-paper")
     }
     contenders |= {
+        "pmc with 28 levels": whole_slots(paper.with_cell(rates=LEVELS), 500, 2000),
+        "pmc with target_delay": whole_slots(paper.with_cell(target_delay=10), 500, 2000),
         "pmc with slot rules": slots_with_rules(paper, 500),
         "cvxpy": water_filling(32)["cvxpy"],
     }

@@ -35,6 +35,7 @@ class Deployment(ExitStack):
                 options = {"module": "tests.faults.planted", "env": {"PLANTED": planted}}
             if self.upgrading:
                 self.store.nodes[0].do("ACL", "SETUSER", "bandwise", "+role", "+ping")
+                self.store.nodes[0].do("CONFIG", "REWRITE")
                 options = as_released()
             for n, workers in enumerate(["1"] if planted else ["2", "1"] if self.store else ["2"]):
                 service = Service(folder / f"service-{n}", "--workers", workers, *flags, **options)

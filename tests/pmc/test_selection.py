@@ -81,3 +81,17 @@ def test_a_tolerance_of_zero_needs_a_technology_that_never_misses():
     cell["sensing_technologies"].append(PERFECT)
     controller, queues = loaded(cell, [400])
     assert controller.plan(queues, [0], [[9]], [0]).channels["technology"][0] == 3
+
+
+def test_arrays_of_any_type_or_stride_decide_alike():
+    controller, queues = loaded(small(areas=areas("a", "b")), [100, 200])
+    gains, idle = np.array([[6.0, 3, 5, 1], [2, 4, 1, 7]]), [True] * 4
+    usual = controller.allocate(controller.plan(queues, [0, 0], gains, [1] * 4), idle)
+    odd = queues._replace(
+        backlog=np.array([100, 0, 200, 0])[::2], ledger=np.repeat(queues.ledger, 2)[::2]
+    )
+    plan = controller.plan(odd, [0, 0], np.asfortranarray(gains, np.float32), [1] * 4)
+    rebuilt = controller.allocate(plan._replace(weights=plan.weights.astype(np.float32)), idle)
+    assert rebuilt.channels.tobytes() == usual.channels.tobytes()
+    after = [controller.settle(q, d, [3, 4], [0] * 4) for q, d in ((queues, usual), (odd, rebuilt))]
+    assert after[0].queues.backlog.tolist() == after[1].queues.backlog.tolist() != [100, 200]

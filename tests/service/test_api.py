@@ -153,7 +153,7 @@ def test_other_refusals(service, cell):
     problem(service.http.get("/v2"), 404, "not_found")
     wrong = service.http.post(f"/v1/cells/{cell}")
     problem(wrong, 405, "method_not_allowed")
-    assert wrong.headers["allow"] == "DELETE, GET, PUT"
+    assert wrong.headers["allow"] == "DELETE, GET, HEAD, PUT"
 
 
 @pytest.mark.parametrize(

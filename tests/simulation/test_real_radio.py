@@ -157,7 +157,7 @@ def test_the_delay_follows_a_reconfiguration_and_paid_packets_are_delivered():
     live.run(1000)
     for fields, target in (({"max_power": 2}, 10), ({"target_delay": 4, "max_power": 8}, 4)):
         live.configure(**fields)
-        assert live.run(3000) == pytest.approx(target, rel=0.1)
+        assert live.run(6000) == pytest.approx(target, rel=0.1)
     assert live.state.backlog()["a"] > 0
     live.run(100, selling=False)
     assert live.state.backlog()["a"] == 0

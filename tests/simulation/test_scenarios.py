@@ -37,7 +37,7 @@ def test_a_file_may_name_a_cell_a_recording_and_a_trace_beside_it(tmp_path):
         ('{"cell": ', "not valid JSON.*line 1"),
         ("[]", "must be a JSON object"),
         (small(), "this is a cell"),
-        (GOOD | {"cell": "nowhere.json"}, "cell: nowhere.json: cannot read"),
+        (GOOD | {"cell": "nowhere.json"}, "cell: cannot read .*nowhere.json"),
         (GOOD | {"cell": small(v=-1)}, "cell.v: must be at least"),
         (GOOD | {"fading": {}}, "fading: has no entry for the area 'a'"),
         (GOOD | {"fading": {"a": {"model": "rice"}}}, "fading.a: .*rayleigh"),

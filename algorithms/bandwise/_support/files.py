@@ -17,6 +17,8 @@ from bandwise._model.errors import Invalid
 from bandwise._model.schema import text_encoding
 
 _SAMPLE_LINES = 40
+# A spreadsheet's errors, such as #REF! and #N/A, are no comments.
+_REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]$|N/A$)")
 _NUMBER = re.compile(r"[-+\u2212]?\d*[.,]?\d+(e[-+]?\d+)?", re.IGNORECASE)
 
 
@@ -72,7 +74,7 @@ def read_rows(path: Path, delimiter: str | None = None) -> Iterator[Row]:
                 if "\0" in line.rstrip("\0"):
                     raise Invalid(f"{path}, line {number}: this is a binary file, not text")
                 cells = split(line, delimiter)
-                if any(cells) and not cells[0].startswith(("#", "sep=")):
+                if any(cells) and not _REMARK.match(cells[0]):
                     yield Row(number, cells, line.endswith("\n"))
         except EOFError:  # gzip was stopped along with the capture.
             yield Row(number + 1, [""], ended=False)

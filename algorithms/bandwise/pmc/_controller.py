@@ -16,16 +16,14 @@ from bandwise.pmc._kernels.tables import (
     LEDGER,
     NONE,
     OFFER,
-    Choices,
     Observation,
     Outcome,
     Queues,
 )
 from bandwise.pmc._layout import Layout
-from bandwise.pmc._stages import faults
-from bandwise.pmc._stages.opening import allocate, open_slot
-from bandwise.pmc._stages.settling import close_slot
+from bandwise.pmc._stages import entries, faults
 
+_packed = np.ascontiguousarray
 _NO_FLOATS = np.empty(0)
 _NO_INTS = np.empty(0, np.int64)
 
@@ -111,7 +109,7 @@ class Controller:
         power for each channel in this slot; infinite for no limit.
         """
         layout, by_channel = self.layout, self._by_channel
-        self._check(queues)
+        remembered = self._checked(queues)
         technology, results, caps = NONE, _NO_INTS, self._uncapped
         if power_caps is not None:
             if self.cell.policy == "pmc-paper":
@@ -120,7 +118,10 @@ class Controller:
                 )
             caps = _array(power_caps, np.float64, by_channel, "power_caps")
         if sensing is not None:
-            technology, results = sensing[0], _array(sensing[1], np.int64, by_channel, "results")
+            technology, results = (
+                int(sensing[0]),
+                _array(sensing[1], np.int64, by_channel, "results"),
+            )
             if not 0 <= technology < len(layout.technologies) and results.max() != NONE:
                 raise Invalid("no technology has that index", field="sensing")
         gain = _array(gains, np.float64, self._by_both, "gains")
@@ -134,15 +135,15 @@ class Controller:
             self._unknown
             if previous_idle is None
             else _array(previous_idle, np.int64, by_channel, "previous_idle"),
-            skipped,
+            int(skipped),
             technology,
             results,
         )
         prices, admit = np.empty(self._by_area), np.empty(self._by_area, np.bool_)
         weights, decisions = np.empty(self._by_area), np.empty(by_channel, DECISION)
         offers = np.empty(self._by_area, OFFER)
-        chosen = Choices(prices, admit, weights, offers, decisions)
-        fault, cost, power_price = open_slot(self._tables, queues[:], seen[:], chosen[:])
+        chosen = (prices, admit, weights, offers, decisions)
+        fault, cost, power_price = entries.open_slot(self._tables, remembered, seen[:], chosen)
         if fault:
             raise faults.refusal(fault)
         decision = Decision(prices, admit, decisions, cost, power_price, weights, gain)
@@ -151,12 +152,14 @@ class Controller:
 
     def allocate(self, plan: Decision, idle: ArrayLike) -> Decision:
         """Give out the power, knowing which of the sensed channels were found `idle`."""
-        prices, admit, planned, cost, _, weights, gains = plan
+        prices, admit, planned, cost, _, weights, gains = (
+            _typed(plan) if plan.offers is None else plan
+        )
         if gains.shape != self._by_both or planned.shape != self._by_channel:
             raise Invalid("this plan was made for another cell")
         found = _array(idle, np.bool_, self._by_channel, "idle")
         decisions = np.empty(self._by_channel, DECISION)
-        price = allocate(self._tables, weights, gains, planned, found, decisions)
+        price = entries.allocate(self._tables, weights, gains, planned, found, decisions)
         decision = Decision(prices, admit, decisions, cost, price, weights, gains)
         decision.offers = plan.offers
         return decision
@@ -180,7 +183,7 @@ class Controller:
             if delivered is None
             else _array(delivered, np.float64, self._by_area, "delivered"),
             True,
-            decision.power_price,
+            float(decision.power_price),
         )
         return self._close(queues, decision, outcome)
 
@@ -189,22 +192,21 @@ class Controller:
         nothing = np.zeros(self._by_area)
         powered = (decision.channels["power"] > 0).astype(np.int64)
         return self._close(
-            queues, decision, Outcome(nothing, powered, nothing, False, decision.power_price)
+            queues, decision, Outcome(nothing, powered, nothing, False, float(decision.power_price))
         )
 
     def _close(self, queues: Queues, decision: Decision, outcome: Outcome) -> Settlement:
-        self._check(queues)
-        offers = self._plain_offers(decision) if decision.offers is None else decision.offers
+        remembered, offers = self._checked(queues), decision.offers
+        if offers is None:
+            decision, offers = _typed(decision), self._plain_offers(decision)
         if offers.shape != self._by_area or decision.channels.shape != self._by_channel:
             raise Invalid("this decision belongs to another cell")
         after = Queues(
             np.empty(self._by_area), np.empty(self._trend), np.empty(self._by_channel, LEDGER)
         )
-        chosen = Choices(
-            decision.prices, decision.admit, decision.weights, offers, decision.channels
-        )
-        fault, revenue, arrived, served = close_slot(
-            self._tables, queues[:], chosen[:], outcome[:], after[:]
+        chosen = (decision.prices, decision.admit, decision.weights, offers, decision.channels)
+        fault, revenue, arrived, served = entries.close_slot(
+            self._tables, remembered, chosen, outcome[:], after[:]
         )
         if fault:
             raise faults.refusal(fault)
@@ -222,15 +224,34 @@ class Controller:
         offers["worth"] = offers["cost"] = decision.weights
         return offers
 
-    def _check(self, queues: Queues) -> None:
-        shapes = (queues.backlog.shape, queues.trend.shape, queues.ledger.shape)
-        if shapes != (self._by_area, self._trend, self._by_channel):
+    def _checked(self, queues: Queues) -> tuple[Floats, Floats, Table]:
+        backlog, trend, ledger = queues
+        if (backlog.shape, trend.shape, ledger.shape) != (
+            self._by_area,
+            self._trend,
+            self._by_channel,
+        ):
             raise Invalid("these queues belong to another cell")
+        return _packed(backlog, np.float64), _packed(trend, np.float64), _packed(ledger, LEDGER)
+
+
+def _typed(decision: Decision) -> Decision:
+    """One that was put together from its fields may hold arrays of any type."""
+    prices, admit, channels, cost, price, weights, gains = decision
+    return Decision(
+        _packed(prices, np.float64),
+        _packed(admit, np.bool_),
+        _packed(channels, DECISION),
+        cost,
+        price,
+        _packed(weights, np.float64),
+        _packed(gains, np.float64),
+    )
 
 
 def _array(values: ArrayLike, kind: type, shape: tuple[int, ...], field: str) -> NDArray[Any]:
     """Kernels check no bounds, so every shape is checked here."""
-    array: NDArray[Any] = np.ascontiguousarray(values, kind)
+    array: NDArray[Any] = _packed(values, kind)
     if array.shape != shape:
         raise Invalid(f"has shape {array.shape}; this cell needs {shape}", field=field)
     return array

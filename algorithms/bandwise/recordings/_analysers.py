@@ -11,6 +11,7 @@ from bandwise._support.files import Row, is_number, number
 from bandwise.recordings._bins import CUT_SWEEP, Sweep, level
 
 _STAMP = ["sweep", "date", "time", "milliseconds"]
+_TITLE = re.compile(r"freq\D*$", re.IGNORECASE)
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
@@ -56,7 +57,10 @@ def read_columns(path: Path, rows: Iterator[Row], warnings: list[str]) -> Iterat
     heading, unit, whole = "", 0.0, 0
     for row in rows:
         if not is_number(row.cells[0]):
-            if points and not re.search("freq|hz", row.cells[0], re.IGNORECASE):
+            begun = points or (
+                _TITLE.match(heading) and is_number(row.cells[-1]) and len(row.cells) == 2
+            )
+            if begun and not re.search("freq|hz", row.cells[0], re.IGNORECASE):
                 raise Invalid(f"{path}, line {row.line}: {quoted(row.cells[0])} is not a frequency")
             heading = " ".join(row.cells)
             continue

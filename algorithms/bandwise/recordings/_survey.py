@@ -111,7 +111,9 @@ def survey(
         if (floor_db := noise.floor_db()) is None:
             raise Invalid(f"{path} has no known level in or near the band")
         by_chance = 10 * FALSE_BUSY * len(rows) * (len(edges) - 1)
-        floor_is_noise = noise.count_above(floor_db + usual_margin) > by_chance
+        signal = floor_db + usual_margin
+        in_channels = sum(int(((signal < row) & (row < np.inf)).sum()) for row in rows)
+        floor_is_noise = max(noise.count_above(signal), in_channels) > by_chance
     if not floor_is_noise:
         warnings.append(
             f"nothing stands out from the floor of {floor_db:.1f} dB, which may be noise or a "

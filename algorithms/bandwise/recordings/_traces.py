@@ -121,9 +121,8 @@ def _columns(path: Path, head: list[Row], column: str | None) -> list[tuple[Row 
 
 
 def _is_data(row: Row) -> bool:
-    return bool(
-        _GAP.fullmatch(row.cells[-1]) and (len(row.cells) == 1 or row.cells[0][:1].isdigit())
-    )
+    is_time = re.fullmatch(r"\d[-\d.:_/TZ ]+", row.cells[0])
+    return bool(is_time or all(map(_GAP.fullmatch, row.cells)))
 
 
 def _unit(path: Path, name: str | None, levels: NDArray[np.float64]) -> Unit:

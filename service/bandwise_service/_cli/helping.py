@@ -1,21 +1,24 @@
 """Help in words. typer's own shows Python's types, and ranges as `x>=1`."""
 
-from typing import Any
+import inspect
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-_VALUES = {"int": "N", "float": "NUMBER", "path": "PATH", "file": "PATH"}
+_VALUES: dict[object, str] = {int: "N", float: "NUMBER", Path: "PATH"}
 
 
-def _usage(parameter: Any) -> str:
+def _usage(parameter: Any, hint: Any) -> str:
+    """From the annotation, as typer's own record of a type differs from version to version."""
     if parameter.param_type_name == "argument":
         return str(parameter.metavar or parameter.name.upper())
-    flags, kind = ", ".join(sorted(parameter.opts, key=len)), parameter.type
+    flags = ", ".join(sorted(parameter.opts, key=len))
     if parameter.is_flag:
         return flags
-    plain = next((word for name, word in _VALUES.items() if kind.name.startswith(name)), "TEXT")
-    return f"{flags} {parameter.metavar or '|'.join(getattr(kind, 'choices', ())) or plain}"
+    kind = get_args(hint)[0] if type(None) in get_args(hint) else hint
+    return f"{flags} {parameter.metavar or '|'.join(get_args(kind)) or _VALUES.get(kind, 'TEXT')}"
 
 
 def _meaning(parameter: Any) -> str:
@@ -24,7 +27,7 @@ def _meaning(parameter: Any) -> str:
         default = parameter.show_default
     if parameter.required and parameter.param_type_name == "option":
         words.append("Required.")
-    elif not (parameter.required or default is None or default is False):
+    elif isinstance(default, str | int | float | Path) and default is not False:
         words.append(f"Default: {default}.")
     if parameter.envvar:
         words.append(f"Variable: {parameter.envvar}.")
@@ -32,10 +35,11 @@ def _meaning(parameter: Any) -> str:
 
 
 def _list_parameters(command: Any, context: Any, formatter: Any) -> None:
+    hints = get_type_hints(inspect.unwrap(command.callback)) if command.callback else {}
     for title, kind in (("Arguments", "argument"), ("Options", "option")):
         if shown := [p for p in command.get_params(context) if p.param_type_name == kind]:
             with formatter.section(title):
-                formatter.write_dl([(_usage(p), _meaning(p)) for p in shown])
+                formatter.write_dl([(_usage(p, hints.get(p.name)), _meaning(p)) for p in shown])
 
 
 class Command(TyperCommand):

@@ -56,9 +56,10 @@ def read_survey(
 
 
 def describe(result: "Survey") -> str:
+    count, sweeps = len(result.channels), result.sweeps
     verdict = "idle" if result.floor_is_noise else "at the floor"
     return (
-        f"{len(result.channels)} channels over {result.sweeps} sweep{'s' * (result.sweeps > 1)}, "
+        f"{count} channel{'s' * (count > 1)} over {sweeps} sweep{'s' * (sweeps > 1)}, "
         f"{result.idle.mean():.0%} {verdict} (floor {result.floor_db:.1f} dB, "
         f"margin {result.margin_db:.1f} dB)"
     )

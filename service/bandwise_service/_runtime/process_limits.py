@@ -1,12 +1,18 @@
-"""Limits on this process: of its open files, and of its life."""
+"""Limits on this process: of its open files, of its life, and of its claim to the CPU."""
 
+import ctypes
 import multiprocessing
 import os
+import platform
 import signal
+import struct
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
+
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
+"""The system call's number. Neither Python nor an older C library has a function for it."""
+_LONG_SLICE_NS = 100_000_000
 
 
 def allow_many_connections() -> None:
@@ -31,18 +37,21 @@ def end_with_parent() -> None:
     threading.Thread(target=wait, name="parent", daemon=True).start()
 
 
-def yield_to_slots() -> None:
-    """Give this process the CPU only when workers, the store and agents leave it free.
+def yield_to_slots(pid: int, niceness: int) -> None:
+    """Rank a process below the workers, the store and any agent on this machine.
 
-    Where Linux groups processes by session, a nice value ranks a process only within its own group,
-    so this one takes a session, and a group, of its own.
+    A nice value limits its share of the CPU, but Linux still lets it finish its time slice while
+    they wait. From 6.12 on, a process with a longer slice than theirs is interrupted at once.
     """
     if sys.platform == "win32":
         return
-    os.nice(19)
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-        with suppress(OSError):
-            os.setsid()
-            Path("/proc/self/autogroup").write_text("19")
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, niceness)
+    if sys.platform == "linux" and (call := _SCHED_SETATTR.get(platform.machine())):
+        # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period.
+        attributes = struct.pack(
+            "IIQiIQQQ", 48, os.SCHED_BATCH, 0, niceness, 0, _LONG_SLICE_NS, 0, 0
+        )
+        ctypes.CDLL(None).syscall(
+            ctypes.c_long(call), ctypes.c_long(pid), attributes, ctypes.c_long(0)
+        )

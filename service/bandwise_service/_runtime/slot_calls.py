@@ -7,7 +7,6 @@ import asyncio
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -18,7 +17,7 @@ import bandwise
 from bandwise import pmc
 from bandwise.pmc import CellFormat
 from bandwise_service._errors import StoreUnavailable
-from bandwise_service._runtime.process_limits import end_with_parent
+from bandwise_service._runtime.process_limits import end_with_parent, yield_to_slots
 from bandwise_service._settings import Settings
 from bandwise_service._storage.records import Records
 from bandwise_service._storage.repository import Repository, parse_body
@@ -114,8 +113,7 @@ def _start_helper(warm_up: Callable[[], None]) -> None:
     global _helper
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the worker, which drains first.
     end_with_parent()
-    if sys.platform != "win32":
-        os.nice(10)
+    yield_to_slots(os.getpid(), 10)
     warm_up()
     settings, loop = Settings(), asyncio.new_event_loop()
     # The loop runs between calls too, so that it follows failovers.

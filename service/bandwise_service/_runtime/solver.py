@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from contextlib import suppress
 
 from bandwise import BandwiseError, Invalid
 from bandwise.admission import Model, PoolFormat, Solution, read_model, solve
+from bandwise_service._runtime.process_limits import yield_to_slots
 from bandwise_service._settings import environment_without_settings
 from bandwise_service._telemetry.logs import log
 
@@ -39,9 +39,7 @@ class Solver:
         pipe = subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=env) as process:
             self._running = process
-            if sys.platform != "win32":
-                with suppress(OSError):  # Slots come first, even while it is still importing.
-                    os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+            yield_to_slots(process.pid, 19)  # From here, so that its imports yield too.
             try:
                 answer, errors = process.communicate(
                     model.model_dump_json().encode(), self._seconds

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from bandwise._support.jit import Floats, Ints, Table, kernel
+from bandwise._support.jit import Floats, Ints, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.beliefs import sensing_odds
 from bandwise.pmc._kernels.levels import Picks, choose_levels
 from bandwise.pmc._kernels.selection import choose
@@ -66,7 +66,7 @@ def _contenders(weights: Floats, gains: Floats) -> tuple[Ints, Ints]:
     return first, areas[:kept]
 
 
-@kernel
+@kernel_leaf
 def _list_options(
     cell: CellTables,
     terms: Terms,
@@ -74,10 +74,10 @@ def _list_options(
     contenders: tuple[Ints, Ints],
     offered: tuple[int, int],
     options: Table,
-) -> Table:
+) -> int:
     """The ways to use each channel, if sensed with a technology in the range `offered`.
 
-    Once sensing is done and paid for, the range is empty.
+    Returns how many there are. Once sensing is done and paid for, the range is empty.
     """
     settings, channels, technologies = cell.settings[0], cell.channels, cell.technologies
     weights, gains, lease_prices, stage = terms
@@ -116,7 +116,7 @@ def _list_options(
                     option.floor, option.log_floor, option.fee = floor, math.log(floor), fee
                     option.cap = min(decision.cap, settings.max_power)
                     count += 1
-    return options[:count]
+    return count
 
 
 @kernel
@@ -137,7 +137,7 @@ def select(cell: CellTables, terms: Terms, decisions: Table) -> float:
     picks, levels = np.full((2, len(channels)), NONE)
     best, price = 0.0, 0.0
     for k in range(0, max(kinds, 1), max(at_once, 1)):
-        options = _list_options(cell, terms, decisions, contenders, (k, k + at_once), room)
+        options = room[: _list_options(cell, terms, decisions, contenders, (k, k + at_once), room)]
         if len(cell.levels):
             value, price = choose_levels(
                 options, cell.levels, limits, best, price, Picks(picks, levels)
