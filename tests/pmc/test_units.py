@@ -80,6 +80,7 @@ def curve(**fields):
         ({"max_power": "1,5 W"}, "not a number with a unit"),
         ({"max_power": "4"}, "needs a unit of power"),
         ({"max_power": "9999 dBm"}, "max_power: must be at most"),
+        ({"price_hold": "9" * 400 + " s"}, "not a number with a unit"),
         ({"slot_length": 10}, "slot_length: needs a unit of time"),
         ({"slot_length": "10 m"}, "'m' is ambiguous"),
         ({"packet_size": "0 B"}, "packet_size: must be a size above 0"),

@@ -56,7 +56,8 @@ def test_survey_writes_a_cell_that_the_service_accepts(service, sweeps, name, tm
     found = bandwise("survey", sweeps, "--channel-width", "1MHz", *files, "--json")
     assert [channel["idle_probability"] for channel in found["channels"]] == [1, 0, 0.5, 1]
     assert (tmp_path / "w.png").read_bytes().startswith(PNG)
-    service.put(name, json.loads((tmp_path / "cell.json").read_text()))
+    service.put(name, cell := json.loads((tmp_path / "cell.json").read_text()))
+    assert cell["target_delay"] == 10
 
 
 def test_replay_says_what_was_measured_and_cleans_up(service, sweeps, tmp_path):

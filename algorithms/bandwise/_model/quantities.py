@@ -10,6 +10,7 @@ from typing import NamedTuple
 from bandwise._model.errors import Invalid, quoted
 
 _FORM = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\d.,\s].*)?", re.ASCII)
+_LONGEST = 64
 _DECIMAL = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
@@ -77,7 +78,7 @@ _DOUBTS = {
 def split(text: str, example: str) -> tuple[float, str]:
     """The number, and what follows it."""
     match = _FORM.fullmatch(text.strip().replace("\u2212", "-").replace("\u00a0", " "))
-    if not match:
+    if not match or len(text) > _LONGEST:
         raise Invalid(f"{quoted(text)} is not a number with a unit, such as {quoted(example)}")
     return float(match[1]), (match[2] or "").strip()
 

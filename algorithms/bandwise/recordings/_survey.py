@@ -67,7 +67,6 @@ class Survey:
         curve = {"shape": "power", "scale": 4, "max_price": 5, "exponent": 2}
         return Cell.read(
             {
-                "target_delay": 10,
                 "max_power": 8,
                 "sensing_technologies": [
                     {"id": "quick", "cost": 0.1, "false_alarm": 0.1, "missed_detection": 0.08},

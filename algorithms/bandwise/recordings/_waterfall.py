@@ -31,6 +31,8 @@ def plot_waterfall(recording: Path, survey: Survey, path: Path) -> None:
         spectrum.axhline(threshold, color="C3", label=f"busy above {threshold:.1f} dB")
         spectrum.axhline(survey.floor_db, color="grey", linestyle=":", label="noise floor")
         spectrum.set(ylabel="dB", title=recording.name)
+        bottom, top = spectrum.get_ylim()
+        spectrum.set_ylim(bottom, top + 0.2 * (top - bottom))  # Room for the legend.
         spectrum.legend(ncols=3, loc="upper left")
         image = waterfall.imshow(levels, vmin=survey.floor_db, vmax=threshold + 15, **shown)
         waterfall.figure.colorbar(image, ax=waterfall, label="dB (white: unknown)")

@@ -50,7 +50,7 @@ def assume_scenario(
         said["market"] = "market: each state equally likely in each slot"
     if sensed := cell.sensing_channels:
         said["primary_users"] = "primary users: as the channels' idle probabilities say"
-    if learned := sum(channel.learned for channel in sensed):
+    if any(channel.learned for channel in sensed):
         idle = {
             c.id: 0.5
             if c.learned
@@ -60,9 +60,7 @@ def assume_scenario(
             for c in sensed
         }
         fields["primary_users"] = {"model": "bernoulli", "idle_probability": idle}
-        said["primary_users"] = (
-            f"primary users: idle half the time on the {learned} channels that give no probability"
-        )
+        said["primary_users"] = "primary users: idle half the time where no probability is given"
     if len(sensed) < len(cell.channels):
         fields["lease_price"] = {
             "model": "choice",

@@ -13,19 +13,23 @@ _NAMED_AREAS = 8
 
 def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
     """Draw profit, backlog and collisions to a .png, .svg or .pdf file, or raise `Invalid`."""
-    course = run.course
+    course, cell = run.course, run.cell
+    period, slots = ("hour", 3600 / cell.slot_seconds) if cell.slot_seconds else ("slot", 1.0)
+    amount, size = ("MB", cell.packet_bits / 8e6) if cell.packet_bits else ("packets", 1.0)
     with figure(path, 1, 3, size=(14, 3.8)) as (profit, backlog, collisions):
-        so_far = (course.revenue.sum(axis=1) - course.cost) / course.slots
+        so_far = slots * (course.revenue.sum(axis=1) - course.cost) / course.slots
         settled = course.slots >= run.slots // 200
         profit.plot(course.slots[settled], so_far[settled], label=run.cell.policy)
         if bound:
-            profit.axhline(bound.mean, color="black", linestyle="--", label="long-run bound")
-        profit.set(title="Profit per slot so far", xlabel="slot")
+            profit.axhline(
+                slots * bound.mean, color="black", linestyle="--", label="long-run bound"
+            )
+        profit.set(title=f"Profit per {period} so far", xlabel="slot", ylabel=cell.currency or "")
         profit.legend()
-        waiting = course.arrivals - course.delivered
+        waiting = size * (course.arrivals - course.delivered)
         for area, packets in zip(run.cell.areas, waiting.T, strict=True):
             backlog.plot(course.slots, packets, linewidth=0.8, label=area.id)
-        backlog.set(title="Backlog, sampled", xlabel="slot", ylabel="packets", ylim=(0, None))
+        backlog.set(title="Backlog, sampled", xlabel="slot", ylabel=amount, ylim=(0, None))
         if len(run.cell.areas) <= _NAMED_AREAS:
             backlog.legend()
         draw_collisions(collisions, run)

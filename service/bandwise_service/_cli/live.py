@@ -128,7 +128,7 @@ def replay(
             raise Invalid("needs --url, and takes the place of --cell", field="--live")
         chosen = _unused_cell(url, token, live)
     else:
-        chosen = read_cell(cell) if cell else survey.cell(collision_tolerance)
+        chosen = read_cell(cell) if cell else recordings.example_cell(survey, collision_tolerance)
     scenario, assumed = scenarios.around(chosen, snr_db, lease_price)
     models: dict[str, Any] = {
         "primary_users": {"model": "recording", "path": str(sweeps), "channel_width": channel_width}

@@ -65,6 +65,10 @@ def describe(result: "Survey") -> str:
     )
 
 
+def example_cell(result: "Survey", tolerance: float) -> Cell:
+    return result.cell(tolerance).changed(target_delay=10)
+
+
 def _own(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=f"For --out. {text}")
 
@@ -73,7 +77,7 @@ def _cell(
     result: "Survey", tolerance: float, own: dict[str, str | None]
 ) -> tuple[dict[str, Any], str]:
     """The cell to write, in real units if any was given, and which figures are examples."""
-    fields = result.cell(tolerance).model_dump(exclude_none=True)
+    fields = example_cell(result, tolerance).model_dump(exclude_none=True)
     if not any(own.values()):
         return fields, "power, sensing and demand"
     given = _EXAMPLES | {name: text for name, text in own.items() if text}
@@ -92,7 +96,7 @@ def _cell(
         "channel_width": f"{width / 1e6:.10g} MHz",
         **({"currency": currency} if currency else {}),
         "max_power": given["max_power"],
-        "target_delay": 10,
+        "target_delay": fields["target_delay"],
         "sensing_technologies": [
             t | {"cost": c} for t, c in zip(fields["sensing_technologies"], costs, strict=True)
         ],

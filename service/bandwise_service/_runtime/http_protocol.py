@@ -21,9 +21,8 @@ def _answer(cycle: RequestResponseCycle, body: bytes) -> None:
     if cycle.disconnected:
         return
     cycle.response_started = cycle.response_complete = True
-    cycle.transport.write(
-        _HEAD % (len(body), b"" if cycle.keep_alive else b"connection: close\r\n", body)
-    )
+    headers = cycle.default_headers + ([] if cycle.keep_alive else [(b"connection", b"close")])
+    cycle.transport.write(_HEAD % (len(body), b"".join([b"%b: %b\r\n" % h for h in headers]), body))
     if not cycle.keep_alive:
         cycle.transport.close()
     cycle.on_response()

@@ -4,7 +4,7 @@ import { badge, budget, byId, element, fillTable } from "./parts.js";
 import { format, showAge, showDelay, showProfit } from "./terms.js";
 
 const CONDITIONS = ["unreadable", "silent", "over_budget", "unserved", "late", "new", "live"];
-const HEADINGS = ["Cell", "Condition", "Last slot", "Mean profit", "Delay of target", "Budget spent", "Unsettled slots"];
+const HEADINGS = ["Cell", "Condition", "Last slot", "Mean profit", "Delay against target", "Budget spent", "Unsettled slots"];
 const MAX_LISTED = 300;
 
 // Budgets are ranked in quarters, so that rows do not change places at every poll.

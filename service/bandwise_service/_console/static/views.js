@@ -58,7 +58,7 @@ function showAreas(status, state, last) {
     `${format(Math.round(10 * area.snr_margin_db) / 10)} dB`,
   ];
   const areas = Object.entries(state.areas).sort((a, b) => lateness(b) - lateness(a));
-  fillTable(byId("areas"), ["Area", "Condition", "Delay of target", "Backlog", "Price", "SNR margin"], areas.map(row));
+  fillTable(byId("areas"), ["Area", "Condition", "Delay against target", "Backlog", "Price", "SNR margin"], areas.map(row));
 }
 
 const scaled = (values, unit) => Object.fromEntries(Object.entries(values).map(([id, value]) => [id, value * unit.factor]));
