@@ -1,6 +1,6 @@
 """Drives cells and pools through the real client under faults, then checks the history.
 
-    python -m tests.faults.harness --slots 25000 --faults 50
+    python -m tests.faults.harness --slots 25000 --faults 64
 
 runs every kind of store in turn. All traffic stays on loopback, and a run ends by itself.
 """
@@ -132,7 +132,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("setups", nargs="*", default=SETUPS, help=", ".join(SETUPS))
     parser.add_argument("--slots", type=int, default=25_000, help="for each setup")
-    parser.add_argument("--faults", type=int, default=50, help="for each setup")
+    parser.add_argument("--faults", type=int, default=64, help="for each setup")
     parser.add_argument("--cells", type=int, default=16)
     parser.add_argument("--seed", type=int, default=0)
     options, failed = vars(parser.parse_args()), False
