@@ -34,7 +34,8 @@ class Proxy:
             await instance.close()
 
     async def _serve(self, reader, writer):
-        with suppress(OSError, asyncio.IncompleteReadError):
+        # Cancelled when a run fails, and asyncio's log of that would bury the cause.
+        with suppress(OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
             while True:
                 head = (await reader.readuntil(b"\r\n\r\n")).decode()
                 length = re.search(r"content-length: (\d+)", head, re.IGNORECASE)

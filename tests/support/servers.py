@@ -202,8 +202,7 @@ class Replicated(Standalone):
         while_down()
         wait_until(heir.is_primary, 120)
         self.rejoin(old, heir)
-        wait_until(old.is_in_sync)
-        self.settle()
+        self.reunite(old, heir)
 
     def partition(self, key=b""):
         """Cut the key's primary off from its peers, but not from Bandwise, until it is replaced."""
@@ -213,7 +212,11 @@ class Replicated(Standalone):
         wait_until(heir.is_primary, 120)
         time.sleep(0.5)  # For this long there are two primaries.
         self.isolate(old, False)
-        wait_until(old.is_in_sync, 120)
+        self.reunite(old, heir)
+
+    def reunite(self, *pair):
+        """Either may end up as the replica: a busy machine can set off a second failover."""
+        wait_until(lambda: any(node.is_in_sync() for node in pair), 120, "no replica caught up")
         self.settle()
 
     def isolate(self, node, cut):
@@ -230,7 +233,8 @@ class Sentinel(Replicated):
         lines = [
             f"sentinel monitor radio 127.0.0.1 {primary.port} 2",
             f'sentinel auth-pass radio "{PASSWORD}"',
-            "sentinel down-after-milliseconds radio 1000",
+            # After a switch, a Sentinel may take a second to reconnect. At 1000 it would fail back.
+            "sentinel down-after-milliseconds radio 1600",
             "sentinel failover-timeout radio 2000",
         ]
         for _ in range(3):
