@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist worksteal -rs
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --dist worksteal -rs
 
 .PHONY: demo test test-system oldest kernels lint faults bench ns3 figures
 
@@ -12,10 +12,11 @@ demo: .venv/.base
 	$(BIN)/bandwise demo
 
 test: kernels
-	$(PYTEST) -m "not system"
+	$(PYTEST) --numprocesses 2 -m "not system"
 
+# One process more, as these spend much of their time waiting for servers.
 test-system: kernels
-	$(PYTEST) -m system
+	$(PYTEST) --numprocesses 3 -m system
 
 # The demo on the lowest version of each dependency that pyproject.toml allows.
 oldest:
