@@ -68,6 +68,7 @@ def demo(
 
     scenario = load_scenario("paper").with_cell(target_delay=10)
     with service_at(None) as url, Client(url) as client:
+        client.put_cell("demo", scenario.cell)
         run = _drive(client, "demo", Station(scenario, seed), slots)
         if as_json:
             print_json(runs.run_fields(run))
@@ -151,6 +152,8 @@ def replay(
     name = live or f"replay-{secrets.token_hex(4)}"
     with service_at(url) as address, Client(address, token) as client:
         try:
+            if not live:
+                client.put_cell(name, station.cell)
             run = _drive(client, name, station, slots)
         finally:
             if not live:

@@ -25,9 +25,8 @@ def play_slot(agent: Agent, station: Station) -> tuple[Plan, dict[str, Any], Out
 def drive(
     client: Client, name: str, station: Station, slots: int, progress: Callable[[float], None]
 ) -> Run:
-    """Create the cell and run it. Collisions are tallied from the radio, not from the service."""
-    cell, tally = station.cell, Tally(station.cell, slots, station.lateness)
-    client.put_cell(name, cell)
+    """Run a cell that exists. Collisions are tallied from the radio, not from the service."""
+    tally = Tally(station.cell, slots, station.lateness)
     agent = client.agent(name, deadline=DEADLINE_SECONDS)
     for slot in range(slots):
         plan, happened, outcome = play_slot(agent, station)
