@@ -22,6 +22,7 @@ from bandwise._model.messages import (
     StepRequest,
 )
 from bandwise._model.reports import CellReport, CellStatus, ClosedSlot
+from bandwise._model.version import __version__
 
 __all__ = [
     "Allocation",
@@ -45,4 +46,5 @@ __all__ = [
     "PoolTotals",
     "StepAnswer",
     "StepRequest",
+    "__version__",
 ]
