@@ -5,6 +5,7 @@ The mathematics is in `bandwise.pmc`, `bandwise.simulation`, `bandwise.recording
 `bandwise.admission`.
 """
 
+from bandwise._model.books import AreaFigures, BookPeriod, Books, ChannelFigures
 from bandwise._model.cell import Cell
 from bandwise._model.errors import BandwiseError, Conflict, Invalid
 from bandwise._model.events import EventAnswer, PoolReport, PoolTotals
@@ -21,17 +22,25 @@ from bandwise._model.messages import (
     StepAnswer,
     StepRequest,
 )
-from bandwise._model.reports import CellReport, CellStatus, ClosedSlot
+from bandwise._model.permits import ChannelPermit, PermitReport, PermitRequest
+from bandwise._model.reports import CellProblem, CellReport, CellStatus, ClosedSlot
 from bandwise._model.version import __version__
+from bandwise._model.why import Reason, Why
 
 __all__ = [
     "Allocation",
     "AllocationAnswer",
     "AllocationRequest",
+    "AreaFigures",
     "BandwiseError",
+    "BookPeriod",
+    "Books",
     "Cell",
+    "CellProblem",
     "CellReport",
     "CellStatus",
+    "ChannelFigures",
+    "ChannelPermit",
     "ClosedSlot",
     "CollisionAnswer",
     "CollisionReport",
@@ -40,11 +49,15 @@ __all__ = [
     "Invalid",
     "OutcomeAnswer",
     "OutcomeRequest",
+    "PermitReport",
+    "PermitRequest",
     "PlanAnswer",
     "PlanRequest",
     "PoolReport",
     "PoolTotals",
+    "Reason",
     "StepAnswer",
     "StepRequest",
+    "Why",
     "__version__",
 ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from bandwise._model.messages import StepAnswer
+from bandwise._model.permits import ChannelPermit, PermitReport
 
 
 @dataclass
@@ -49,6 +50,8 @@ class CellReport:
     totals: CellTotals
     estimated_collisions: dict[str, float] = field(default_factory=dict)
     areas: dict[str, AreaReport] = field(default_factory=dict)
+    permits: dict[str, PermitReport] = field(default_factory=dict)
+    permitted: dict[str, ChannelPermit] = field(default_factory=dict)
 
 
 @dataclass
@@ -71,6 +74,16 @@ Condition = Literal["unreadable", "silent", "over_budget", "unserved", "late", "
 
 
 @dataclass
+class CellProblem:
+    """Something that needs attention. Later releases may add values of `kind` and `cause`."""
+
+    kind: str
+    detail: str
+    cause: str | None = None
+    area: str | None = None
+
+
+@dataclass
 class CellStatus:
     """One line about a cell. `condition` is the worst thing that is true of it."""
 
@@ -88,3 +101,5 @@ class CellStatus:
     slot_seconds: float | None = None
     packet_bits: float | None = None
     currency: str | None = None
+    problems: list[CellProblem] = field(default_factory=list)
+    permit_seconds_left: float | None = None

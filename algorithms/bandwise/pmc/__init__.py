@@ -5,6 +5,7 @@ slot rules (ids, retries, gaps, lost messages) around it, as the service does. B
 """
 
 from bandwise._model.receipts import Transition, encode_answer
+from bandwise._model.times import Moment
 from bandwise.pmc._controller import Controller, Decision, Settlement
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._kernels.water_filling import water_fill
@@ -18,6 +19,7 @@ __all__ = [
     "CellState",
     "Controller",
     "Decision",
+    "Moment",
     "Queues",
     "Settlement",
     "Transition",

@@ -31,6 +31,7 @@ from bandwise._model.receipts import (
     require_next,
 )
 from bandwise._model.schema import fingerprint
+from bandwise._model.times import Now
 from bandwise.pmc._controller import Decision
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._layout import Layout
@@ -44,7 +45,9 @@ A = TypeVar("A")
 _EXCLUDES = {"plan": "step", "allocation": "step", "step": "plan"}
 
 
-def plan(state: CellState, slot: int, request: PlanRequest) -> Transition[CellState, PlanAnswer]:
+def plan(
+    state: CellState, slot: int, request: PlanRequest, *, now: Now = None
+) -> Transition[CellState, PlanAnswer]:
     """Open a slot: prices, admit flags, and what to sense and lease."""
     content = fingerprint(request)
     if retry := _retry(state, slot, "plan", content, PlanAnswer):
@@ -55,7 +58,9 @@ def plan(state: CellState, slot: int, request: PlanRequest) -> Transition[CellSt
     return Transition(_opened(state, slot, decision, {"plan": call}, []), answer, call.answer)
 
 
-def step(state: CellState, slot: int, request: StepRequest) -> Transition[CellState, StepAnswer]:
+def step(
+    state: CellState, slot: int, request: StepRequest, *, now: Now = None
+) -> Transition[CellState, StepAnswer]:
     """Open a slot whose sensing is done, and allocate its power."""
     content = fingerprint(request)
     if retry := _retry(state, slot, "step", content, StepAnswer):
@@ -73,7 +78,7 @@ def step(state: CellState, slot: int, request: StepRequest) -> Transition[CellSt
 
 
 def allocation(
-    state: CellState, slot: int, request: AllocationRequest
+    state: CellState, slot: int, request: AllocationRequest, *, now: Now = None
 ) -> Transition[CellState, AllocationAnswer]:
     """Allocate the open slot's power, given the results of the sensing that it planned."""
     content = fingerprint(request)
@@ -95,7 +100,7 @@ def allocation(
 
 
 def outcome(
-    state: CellState, slot: int, request: OutcomeRequest
+    state: CellState, slot: int, request: OutcomeRequest, *, now: Now = None
 ) -> Transition[CellState, OutcomeAnswer]:
     """Close the open slot."""
     content = outcome_content(state, slot, request)
@@ -115,7 +120,7 @@ def outcome(
 
 
 def report_collisions(
-    state: CellState, number: int, request: CollisionReport
+    state: CellState, number: int, request: CollisionReport, *, now: Now = None
 ) -> Transition[CellState, CollisionAnswer]:
     """Count collisions that no slot's outcome will carry, such as those heard of after the last.
 

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from bandwise._model.cell import MAX_CHANNELS, Cell
 from bandwise._model.errors import Conflict, quoted
+from bandwise._model.times import Now
 from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._slots.areas import carry_memory
@@ -16,7 +17,7 @@ _ACTIVITY = ["activity", "idle_to_idle", "busy_to_idle"]
 
 
 def configure(
-    state: CellState | None, cell: Cell, *, config_version: int | None = None
+    state: CellState | None, cell: Cell, *, config_version: int | None = None, now: Now = None
 ) -> CellState:
     """Create a cell's state (from None), or move it to a new configuration.
 

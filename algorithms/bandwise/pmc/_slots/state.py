@@ -7,6 +7,7 @@ import msgspec
 from bandwise._model.cell import Cell
 from bandwise._model.receipts import Call
 from bandwise._model.reports import CellReport, CellTotals, ClosedSlot
+from bandwise._model.times import Now
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._slots.areas import area_reports
@@ -139,7 +140,7 @@ class CellState(msgspec.Struct, frozen=True):
             c.collisions for c in self.shelf.channels.values()
         ), float(unseen)
 
-    def report(self) -> CellReport:
+    def report(self, now: Now = None) -> CellReport:
         """The queues and totals."""
         totals = CellTotals(
             **msgspec.structs.asdict(self.totals),
