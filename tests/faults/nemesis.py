@@ -10,7 +10,7 @@ import httpx
 
 from bandwise_service._settings import environment_without_settings
 from bandwise_service._storage.records import key_of
-from tests.support.release import as_released
+from tests.support.release import FIRST, as_released
 from tests.support.servers import DEPLOYMENTS, Cluster, Replicated, Standalone, wait_until
 from tests.support.service import Service, parent_of
 
@@ -36,7 +36,7 @@ class Deployment(ExitStack):
             if self.upgrading:
                 self.store.nodes[0].do("ACL", "SETUSER", "bandwise", "+role", "+ping")
                 self.store.nodes[0].do("CONFIG", "REWRITE")
-                options = as_released()
+                options = as_released(FIRST)
             for n, workers in enumerate(["1"] if planted else ["2", "1"] if self.store else ["2"]):
                 service = Service(folder / f"service-{n}", "--workers", workers, *flags, **options)
                 self.services.append(self.enter_context(service))

@@ -1,4 +1,4 @@
-"""Programs written against the release. The tests run each on it and on today's code."""
+"""Programs written against the releases. The tests run each on them and on today's code."""
 
 import asyncio
 import dataclasses
@@ -37,6 +37,12 @@ def commands():
 
     from bandwise_service._cli import app
 
+    def leaves(group, path=""):
+        for name, command in group.commands.items():
+            yield path + name, command
+            if hasattr(command, "commands"):
+                yield from leaves(command, f"{path}{name} ")
+
     return {
         name: {
             option: {
@@ -49,7 +55,7 @@ def commands():
             for n, parameter in enumerate(command.params)
             for option in parameter.opts
         }
-        for name, command in typer.main.get_command(app).commands.items()
+        for name, command in leaves(typer.main.get_command(app))
     }
 
 
@@ -73,6 +79,23 @@ def simulations():
         f"{name} {changes}": simulate(load_scenario(name).with_cell(**changes), 1500, 1)
         for name in ("paper", "near-far")
         for changes in ({}, {"policy": "pmc-paper"}, {"mixed_sensing": True}, {"v": 900})
+    }
+    return {name: [run.profit_per_slot.mean, run.collisions] for name, run in runs.items()}
+
+
+def simulations_of_a_modem():
+    """Cells on V with the second release's fields, other than those that learn."""
+    from bandwise.simulation import load_scenario, simulate
+
+    runs = {
+        f"{name} {changes}": simulate(load_scenario(name).with_cell(**changes), 1500, 1)
+        for name in ("paper", "near-far")
+        for changes in (
+            {"rates": "lte", "snr_margin_db": 1},
+            {"max_channels": 4},
+            {"collision_detection": 0.2},
+            {"collision_burst": 2, "backlog_smoothing": 0.5},
+        )
     }
     return {name: [run.profit_per_slot.mean, run.collisions] for name, run in runs.items()}
 

@@ -1,4 +1,4 @@
-"""Today's service beside the released one: its routes, its client and its data."""
+"""Today's service beside the released ones: their routes, clients and data."""
 
 import shutil
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 from tests.fixtures.record import fill
 from tests.support.cells import BOTH_IDLE, SEEN, small
 from tests.support.commands import bandwise
-from tests.support.release import assert_holds, released_service, run_python
+from tests.support.release import RELEASES, assert_holds, released_service, run_python
 from tests.support.service import Service
 
 pytestmark = pytest.mark.system
@@ -17,9 +17,14 @@ PROGRAMS = Path(__file__).with_name("programs.py")
 PATIENT = ("--store-timeout", "20")
 
 
+@pytest.fixture(scope="module", params=RELEASES)
+def commit(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    with released_service(tmp_path_factory.mktemp("released"), *PATIENT) as running:
+def released(tmp_path_factory, commit):
+    with released_service(tmp_path_factory.mktemp("released"), *PATIENT, commit=commit) as running:
         yield running
 
 
@@ -39,12 +44,12 @@ def test_every_route_and_field_is_still_there(released, service):
             assert set(kept.get("required", ())) <= set(schema.get("required", ()))
 
 
-def test_the_released_client_drives_this_service(released, service):
-    then, now = (run_python(PROGRAMS, "agent", s.url, released=True) for s in (released, service))
+def test_the_released_client_drives_this_service(released, service, commit):
+    then, now = (run_python(PROGRAMS, "agent", s.url, release=commit) for s in (released, service))
     assert not any(answer.get("fallback") for answer in now["heard"])
     assert sum(len(answer.get("allocations", ())) for answer in now["heard"]) > 500
     assert_holds(now, then)
-    assert_holds(run_python(PROGRAMS, "agent", service.url, released=False), then)
+    assert_holds(run_python(PROGRAMS, "agent", service.url), then)
 
 
 def step(slot, collisions=()):
@@ -53,7 +58,7 @@ def step(slot, collisions=()):
     return ("POST", f"/v1/cells/long/slots/{slot}/step", body)
 
 
-def test_what_the_release_stored_opens_whole_and_goes_on_as_it_would_have(tmp_path):
+def test_what_the_release_stored_opens_whole_and_goes_on_as_it_would_have(tmp_path, commit):
     def ask(service, calls):
         answers = [service.http.request(method, path, json=body) for method, path, body in calls]
         return [answer.raise_for_status().json() for answer in answers]
@@ -61,13 +66,13 @@ def test_what_the_release_stored_opens_whole_and_goes_on_as_it_would_have(tmp_pa
     reads = [("GET", f"/v1/cells/long{part}", None) for part in ("", "/state", "/history")]
     repeats = {"arrivals": {"a": 3}, "collisions": ["s1", "s1"]}
     closing = ("POST", "/v1/cells/long/slots/129/outcome", repeats)
-    with released_service(tmp_path / "then", *PATIENT) as old:
+    with released_service(tmp_path / "then", *PATIENT, commit=commit) as old:
         calls = fill(old)
         old.put("long", small())
         ask(old, [*map(step, range(130)), closing])
         ask(old, [("POST", "/v1/cells/long/token", None)])
         backup = ("export", tmp_path / "backup", "--data-dir", old.data, "--json")
-        run_python("-m", "bandwise_service", *backup, released=True)
+        run_python("-m", "bandwise_service", *backup, release=commit)
     shutil.copytree(old.data, tmp_path / "copied" / "data", ignore=shutil.ignore_patterns("socket"))
     bandwise("import", tmp_path / "backup", "--data-dir", tmp_path / "imported" / "data")
 

@@ -1,5 +1,6 @@
-"""The release's names, signatures, commands and flags are all still there."""
+"""The releases' names, signatures, commands and flags are all still there."""
 
+import itertools
 import shutil
 from pathlib import Path
 
@@ -7,12 +8,21 @@ import griffe
 import pytest
 
 from tests.release.programs import MODULES
-from tests.support.release import SOURCES, assert_holds, release_folder, run_python
+from tests.support.release import (
+    FIRST,
+    LATEST,
+    RELEASES,
+    SOURCES,
+    assert_holds,
+    release_folder,
+    run_python,
+)
 from tests.support.service import ROOT
 
 pytestmark = pytest.mark.system
 
 PROGRAMS = Path(__file__).with_name("programs.py")
+LATER_MODULES = ["bandwise.inputs"]
 
 
 def load(root):
@@ -23,19 +33,20 @@ def load(root):
     return loader.modules_collection
 
 
-def breaks(root):
-    then, now = load(release_folder()), load(root)
+def breaks(root, commit):
+    then, now = load(release_folder(commit)), load(root)
     return {
         change.explain()
-        for module in MODULES
+        for module in MODULES + LATER_MODULES * (commit != FIRST)
         for change in griffe.find_breaking_changes(then[module], now[module])
         # These compare source text, which differs whenever a description or a type's name does.
         if change.kind != griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
     }
 
 
-def test_no_public_name_or_signature_is_broken():
-    assert breaks(ROOT) == set()
+@pytest.mark.parametrize("commit", RELEASES)
+def test_no_public_name_or_signature_is_broken(commit):
+    assert breaks(ROOT, commit) == set()
 
 
 @pytest.mark.parametrize(
@@ -43,16 +54,22 @@ def test_no_public_name_or_signature_is_broken():
 )
 def test_a_planted_break_is_noticed(tmp_path, old, new):
     for part in SOURCES:
-        shutil.copytree(release_folder() / part, tmp_path / part)
+        shutil.copytree(release_folder(FIRST) / part, tmp_path / part)
     for path in (tmp_path / "algorithms/bandwise/pmc").glob("*.py"):
         text = path.read_text().replace(old, new)
         path.write_text(text if new else text.replace("import water_fill", "import pour"))
-    assert any("water_fill" in change for change in breaks(tmp_path))
+    assert any("water_fill" in change for change in breaks(tmp_path, FIRST))
 
 
-@pytest.mark.parametrize("program", ["commands", "records", "simulations"])
-def test_a_program_written_for_the_release_gets_the_same_result(program):
-    then, now = (run_python(PROGRAMS, program, released=old) for old in (True, False))
+@pytest.mark.parametrize(
+    ("program", "commit"),
+    [
+        *itertools.product(["commands", "records", "simulations"], RELEASES),
+        ("simulations_of_a_modem", LATEST),
+    ],
+)
+def test_a_program_written_for_a_release_gets_the_same_result(program, commit):
+    then, now = (run_python(PROGRAMS, program, release=each) for each in (commit, None))
     assert len(then) >= 8
     assert_holds(now, then)
     if program == "commands":

@@ -1,4 +1,4 @@
-"""The released Bandwise, taken from the git history and run beside this one."""
+"""The releases of Bandwise, taken from the git history and run beside this one."""
 
 import functools
 import io
@@ -12,16 +12,16 @@ from pathlib import Path
 from bandwise_service._settings import environment_without_settings
 from tests.support.service import ROOT, Service
 
-COMMIT = "e801ccf"
+FIRST, LATEST = RELEASES = ("e801ccf", "d512443")
 SOURCES = ("algorithms", "service")
 
 
 @functools.cache
-def release_folder():
+def release_folder(commit=LATEST):
     """Always the same path, so that the release's kernels are compiled only once."""
-    folder = ROOT / ".venv" / f"release-{COMMIT}"
+    folder = ROOT / ".venv" / f"release-{commit}"
     if not folder.exists():
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
         assert archive.returncode == 0, f"these tests need the git history: {archive.stderr}"
         folder.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
@@ -35,26 +35,27 @@ def release_folder():
     return folder
 
 
-def release_path():
-    return {"PYTHONPATH": ":".join(str(release_folder() / part) for part in SOURCES)}
+def release_path(commit=LATEST):
+    return {"PYTHONPATH": ":".join(str(release_folder(commit) / part) for part in SOURCES)}
 
 
-def run_python(*arguments, released):
-    """Run a program on the release or on this code, and parse the JSON that it prints."""
-    env = environment_without_settings() | (release_path() if released else {})
+def run_python(*arguments, release=None):
+    """Run a program on a release or on this code, and parse the JSON that it prints."""
+    env = environment_without_settings() | (release_path(release) if release else {})
     command = [sys.executable, *map(str, arguments)]
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
 
-def as_released():
-    """The options that make a `Service` run the release."""
-    return {"env": release_path(), "module": "bandwise_service._local"}
+def as_released(commit=LATEST):
+    """The options that make a `Service` run a release."""
+    options = {"env": release_path(commit)}
+    return options | {"module": "bandwise_service._local"} if commit == FIRST else options
 
 
-def released_service(folder, *flags):
-    return Service(folder, *flags, **as_released())
+def released_service(folder, *flags, commit=LATEST):
+    return Service(folder, *flags, **as_released(commit))
 
 
 def assert_holds(now, then, where=""):
