@@ -38,6 +38,11 @@ _PMC_ONLY = (
     "mixed_sensing", "backlog_smoothing", "collision_detection", "target_delay", "rates",
     "snr_margin_db", "max_channels", "price_hold",
 )  # fmt: skip
+_PMC_ONLY_ON_CHANNELS = ("switch_on_probability", "width", "needs_permit", "lease_term")
+_OF_PRIMARY_USERS = (
+    "collision_tolerance", "idle_probability", "transitions", "switch_on_probability",
+)  # fmt: skip
+_OF_LEASES = ("lease_term", "lease_price")
 
 
 class PowerCurve(Schema):
@@ -140,18 +145,30 @@ class Channel(Schema):
     collision_tolerance: Probability | None = None
     idle_probability: Probability | None = None
     transitions: Transitions | None = None
+    # These default to None, which is never sent, so that earlier clients can read other cells.
+    switch_on_probability: Probability | None = None
+    width: Positive | None = None
+    frequency: Positive | None = None
+    needs_permit: Flag | None = None
+    lease_term: Annotated[Size, Field(le=10**12)] | None = None
+    lease_price: Amount | None = None
 
     @model_validator(mode="after")
     def _fits_its_band(self) -> Self:
         if self.band == "leasing":
-            for name in ("collision_tolerance", "idle_probability", "transitions"):
-                if getattr(self, name) is not None:
-                    raise Invalid("a leasing channel has no primary user; remove it", field=name)
-        elif self.collision_tolerance is None:
+            self._refuse(_OF_PRIMARY_USERS, "a leasing channel has no primary user")
+            return self
+        self._refuse(_OF_LEASES, "a sensing channel is not leased")
+        if self.collision_tolerance is None:
             raise Invalid("is required on a sensing channel", field="collision_tolerance")
-        elif self.idle_probability is not None and self.transitions is not None:
+        if self.idle_probability is not None and self.transitions is not None:
             raise Invalid("give this or idle_probability, not both", field="transitions")
         return self
+
+    def _refuse(self, names: tuple[str, ...], reason: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
+                raise Invalid(f"{reason}; remove it", field=name)
 
     @property
     def learned(self) -> bool:
@@ -169,6 +186,7 @@ class Cell(Schema):
     v: Annotated[float, Field(strict=True, ge=1e-15, le=1e30)] = 100.0
     target_delay: TargetDelay | None = None
     max_power: Positive
+    antenna_gain_db: Decibels | None = None
     rate_scale: Positive = 1.0
     rates: Modem | Rates | None = None
     snr_margin_db: Decibels | Literal["learned"] = 0.0
@@ -202,6 +220,12 @@ class Cell(Schema):
     def target_of(self, area: Area) -> float | None:
         """The mean delay, in slots, that the area is held to; None if it runs on `v`."""
         return area.target_delay or self.target_delay
+
+    def width_of(self, channel: Channel) -> float | None:
+        """The channel's width in Hz; None if the cell has no `channel_width`."""
+        if self.channel_width is None:
+            return None
+        return channel.width or stated(self.channel_width, STATED["channel_width"])
 
     def changed(self, **fields: object) -> "Cell":
         """A validated copy with some fields replaced."""
@@ -246,6 +270,11 @@ class Cell(Schema):
             )
         if self.sensing_channels and not self.sensing_technologies:
             raise Invalid("sensing channels need at least one", field="sensing_technologies")
+        if self.channel_width is None and any(channel.width for channel in self.channels):
+            raise Invalid(
+                "is required if a channel has its own width, as rates are in proportion to it",
+                field="channel_width",
+            )
         if self.policy == "pmc-paper":
             self._is_defined_by_the_paper()
         return self
@@ -264,6 +293,9 @@ class Cell(Schema):
         for index, channel in enumerate(self.channels):
             if channel.max_power is not None:
                 raise refuse("a channel's own power cap", f"channels[{index}].max_power")
+            for name in _PMC_ONLY_ON_CHANNELS:
+                if getattr(channel, name):
+                    raise refuse("this field", f"channels[{index}].{name}")
             if channel.learned:
                 raise refuse("learned idle probabilities", f"channels[{index}].idle_probability")
         sensing = self.sensing_channels

@@ -37,6 +37,9 @@ class Units(NamedTuple):
     def watts(self, text: str) -> float:
         return quantities.measure(text, POWER)
 
+    def hertz(self, text: str) -> float:
+        return quantities.measure(text, FREQUENCY)
+
     def slots(self, text: str) -> float:
         return _tidy(quantities.measure(text, TIME) / self._need("slot_length"))
 
@@ -169,6 +172,10 @@ def convert_cell(cell: Any) -> Any:
     for path, conversion in (
         ("max_power", units.watts),
         ("channels.*.max_power", units.watts),
+        ("channels.*.width", units.hertz),
+        ("channels.*.frequency", units.hertz),
+        ("channels.*.lease_term", units.whole_slots),
+        ("channels.*.lease_price", units.money_a_slot),
         ("target_delay", units.slots),
         ("areas.*.target_delay", units.slots),
         ("price_hold", units.whole_slots),
