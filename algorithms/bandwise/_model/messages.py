@@ -34,6 +34,8 @@ class OutcomeRequest(Schema):
     arrivals: dict[Id, Amount]
     collisions: Collisions
     delivered: dict[Id, Amount] | None = None
+    ongoing: dict[Id, Amount] | None = None
+    revenue: dict[Id, Amount] | None = None
 
 
 class Previous(OutcomeRequest):

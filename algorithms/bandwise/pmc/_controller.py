@@ -13,6 +13,7 @@ from bandwise.pmc._kernels.collision_budget import START_LOG_PRICE
 from bandwise.pmc._kernels.memory import memory_of, words
 from bandwise.pmc._kernels.tables import (
     DECISION,
+    FLOW,
     LEDGER,
     NONE,
     OFFER,
@@ -81,6 +82,7 @@ class Controller:
         self._nothing = np.zeros(self._by_channel, np.bool_)
         self._uncapped = np.full(self._by_channel, np.inf)
         self._unknown = np.full(self._by_channel, NONE)
+        self._unread = self.new_flows()
 
     def start(self) -> Queues:
         """Empty queues."""
@@ -171,31 +173,49 @@ class Controller:
         arrivals: ArrayLike,
         collisions: ArrayLike,
         delivered: ArrayLike | None = None,
+        *,
+        ongoing: ArrayLike | None = None,
+        revenue: ArrayLike | None = None,
+        flows: Table | None = None,
     ) -> Settlement:
         """Close the slot, with packets by area and the number of collisions on each channel.
 
-        Without `delivered`, the rates that did not collide count.
+        Without `delivered`, the rates that did not collide count. `ongoing` packets are from
+        customers who were admitted earlier, and count even in a closed area. `revenue` is the money
+        really charged in each area, or NaN for price × packets. `flows`, from `new_flows`, is
+        filled with each area's share of the result.
         """
         outcome = Outcome(
             _array(arrivals, np.float64, self._by_area, "arrivals"),
             _array(collisions, np.int64, self._by_channel, "collisions"),
-            _NO_FLOATS
-            if delivered is None
-            else _array(delivered, np.float64, self._by_area, "delivered"),
+            _NO_FLOATS if delivered is None else self._per_area(delivered, "delivered"),
             True,
             float(decision.power_price),
+            _NO_FLOATS if ongoing is None else self._per_area(ongoing, "ongoing"),
+            _NO_FLOATS if revenue is None else self._per_area(revenue, "revenue"),
         )
-        return self._close(queues, decision, outcome)
+        if flows is not None and (flows.dtype, flows.shape) != (FLOW, self._by_area):
+            raise Invalid("must come from this controller's new_flows", field="flows")
+        return self._close(queues, decision, outcome, self._unread if flows is None else flows)
+
+    def new_flows(self) -> Table:
+        """Zeros for each area's `arrivals`, `delivered` and `revenue`."""
+        return np.zeros(self._by_area, FLOW)
 
     def abandon(self, queues: Queues, decision: Decision) -> Settlement:
         """Close a slot whose outcome is unknown: nothing moved, and all that had power collided."""
         nothing = np.zeros(self._by_area)
         powered = (decision.channels["power"] > 0).astype(np.int64)
-        return self._close(
-            queues, decision, Outcome(nothing, powered, nothing, False, float(decision.power_price))
-        )
+        price = float(decision.power_price)
+        outcome = Outcome(nothing, powered, nothing, False, price, _NO_FLOATS, _NO_FLOATS)
+        return self._close(queues, decision, outcome, self._unread)
 
-    def _close(self, queues: Queues, decision: Decision, outcome: Outcome) -> Settlement:
+    def _per_area(self, values: ArrayLike, field: str) -> Floats:
+        return _array(values, np.float64, self._by_area, field)
+
+    def _close(
+        self, queues: Queues, decision: Decision, outcome: Outcome, flows: Table
+    ) -> Settlement:
         remembered, offers = self._checked(queues), decision.offers
         if offers is None:
             decision, offers = _typed(decision), self._plain_offers(decision)
@@ -206,7 +226,7 @@ class Controller:
         )
         chosen = (decision.prices, decision.admit, decision.weights, offers, decision.channels)
         fault, revenue, arrived, served = entries.close_slot(
-            self._tables, remembered, chosen, outcome[:], after[:]
+            self._tables, remembered, chosen, outcome[:], after[:], flows
         )
         if fault:
             raise faults.refusal(fault)

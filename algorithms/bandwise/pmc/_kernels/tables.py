@@ -117,6 +117,7 @@ DECISION = np.dtype(
         ("power", "<f8"),
         ("rate", "<f8"),
         ("cap", "<f8"),  # The most power in this slot.
+        ("fee", "<f8"),  # The money paid to sense or lease it.
         ("area", "<i2"),
         ("technology", "i1"),
         ("sensed", "i1"),
@@ -137,6 +138,8 @@ OFFER = np.dtype(
         ("probe", "<i8"),  # In learning demand: the side of the probe, or the point of the menu.
     ]
 )
+FLOW = np.dtype([("arrivals", "f8"), ("delivered", "f8"), ("revenue", "f8")])
+"""What a closed slot brought an area."""
 
 
 class CellTables(NamedTuple):
@@ -209,10 +212,15 @@ class Limits(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """`delivered` is empty if not measured. Collisions that were not `witnessed` teach nothing."""
+    """What came of a slot. If it was not `witnessed`, all of this is presumed and teaches nothing.
+
+    `delivered`, `ongoing` and `revenue` are empty if not told; a `revenue` of NaN is not told.
+    """
 
     arrivals: Floats
     collisions: Ints
     delivered: Floats
     witnessed: bool
     power_price: float
+    ongoing: Floats
+    revenue: Floats

@@ -1,5 +1,6 @@
 """How a slot ends: settled by its outcome, unsettled, dropped, or lost by the store."""
 
+import math
 from collections import Counter
 
 from msgspec.structs import replace
@@ -7,6 +8,8 @@ from msgspec.structs import replace
 from bandwise._model.errors import Conflict, Invalid
 from bandwise._model.messages import OutcomeRequest, PlanRequest, Previous
 from bandwise._model.schema import fingerprint
+from bandwise._support.jit import Floats
+from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots import reported
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.reconfiguring import carry
@@ -16,7 +19,10 @@ from bandwise.pmc._slots.state import Booking, CellState, Totals
 def outcome_content(state: CellState, slot: int, outcome: OutcomeRequest) -> bytes:
     """The same whether the outcome came by its own call or as `previous`."""
     collisions = set(outcome.collisions) if slot <= state.inherited else outcome.collisions
-    return fingerprint((outcome.arrivals, sorted(collisions), outcome.delivered))
+    content = (outcome.arrivals, sorted(collisions), outcome.delivered)
+    if outcome.ongoing is None and outcome.revenue is None:  # As earlier formats stored it.
+        return fingerprint(content)
+    return fingerprint((*content, outcome.ongoing, outcome.revenue))
 
 
 def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") -> CellState:
@@ -33,22 +39,24 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
         charged, content, arrivals = settlement.queues.collisions > queues.collisions, None, {}
         collisions = [name for name, i in layout.sensing_at.items() if charged[i]]
     else:
-        zeros, measured = [0.0] * len(layout.area_ids), outcome.delivered
+        zeros = [0.0] * len(layout.area_ids)
         hits, shelf = reported.count(layout, shelf, outcome.collisions, prefix + "collisions")
         settlement = controller.settle(
             queues,
             decision,
             translate.by_area(layout, outcome.arrivals, prefix + "arrivals", zeros),
             hits,
-            None
-            if measured is None
-            else translate.by_area(layout, measured, prefix + "delivered", zeros),
+            _if_told(layout, outcome.delivered, prefix + "delivered", 0.0),
+            ongoing=_if_told(layout, outcome.ongoing, prefix + "ongoing", 0.0),
+            revenue=_if_told(layout, outcome.revenue, prefix + "revenue", math.nan),
         )
         content, collisions = (
             outcome_content(state, state.receipts[-1].slot, outcome),
             outcome.collisions,
         )
         arrivals = {a: n for a, n in outcome.arrivals.items() if decision.admit[layout.area_at[a]]}
+        for area, packets in (outcome.ongoing or {}).items():
+            arrivals[area] = arrivals.get(area, 0.0) + packets
 
     queues, revenue, arrived, delivered = settlement
     backlog = dict(zip(layout.area_ids, queues.backlog.tolist(), strict=True))
@@ -78,6 +86,14 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
         last_closed=receipt.slot,
         last_reported=state.last_reported if content is None else (receipt.slot, content),
     )
+
+
+def _if_told(
+    layout: Layout, values: dict[str, float] | None, field: str, rest: float
+) -> Floats | None:
+    if values is None:
+        return None
+    return translate.by_area(layout, values, field, [rest] * len(layout.area_ids))
 
 
 def catch_up(state: CellState, slot: int, request: PlanRequest) -> CellState:
@@ -139,7 +155,8 @@ def _resync(state: CellState, lost: Previous | None) -> CellState:
     """Slots are missing from the books, so assume that they spent every budget."""
     if lost is not None:
         known = state.controller.layout.area_at
-        for field, areas in (("arrivals", lost.arrivals), ("delivered", lost.delivered or {})):
+        for field in ("arrivals", "delivered", "ongoing", "revenue"):
+            areas = getattr(lost, field) or {}
             translate.positions(areas, known, "an area of this cell", f"previous.{field}")
         state = reported.charge(state, lost.collisions, "previous.collisions")
         state = replace(state, last_reported=(lost.slot, outcome_content(state, lost.slot, lost)))

@@ -15,11 +15,13 @@ from bandwise._model.receipts import KEPT_RECEIPTS
 from bandwise._model.reports import ClosedSlot
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import DECISION, LEDGER, OFFER, Queues
-from bandwise.pmc._slots import format_1, ring
+from bandwise.pmc._slots import format_1, format_2, ring
 from bandwise.pmc._slots.packing import is_format_1, pack, unpack
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
 Fields = dict[bytes, bytes]
+_MARK = b"3"
+"""The first byte of `state`, which tells it from that of earlier formats."""
 
 
 class _Open(msgspec.Struct, array_like=True):
@@ -58,7 +60,7 @@ class CellFormat:
     """Turns a `CellState` into fields for a key-value store, and back."""
 
     kind = "cell"
-    version = 2
+    version = 3
     history_slots = ring.HISTORY_SLOTS
 
     def __init__(self) -> None:
@@ -84,7 +86,7 @@ class CellFormat:
         if old is None or ring.live(_newest(new)) != ring.live(_newest(old)):
             fields[b"live"] = b"config open_config shelf state " + ring.live(_newest(new))
         backlog, trend, ledger = new.queues
-        fields[b"state"] = pack(
+        fields[b"state"] = _MARK + pack(
             _Core(
                 new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(),
                 new.totals, new.last_closed, new.last_reported, new.late_reports, new.inherited,
@@ -99,9 +101,11 @@ class CellFormat:
         opener = self._controller(fields.get(b"open_config") or fields[b"config"])
         found = ring.receipts(item for item in fields.items() if item[0] in ring.FIELDS)
         receipts = tuple(found[-KEPT_RECEIPTS:])
-        if is_format_1(fields[b"state"]):
-            return replace(format_1.decode(fields[b"state"], controller, opener), receipts=receipts)
-        core, blank = _decode_core(unpack(fields[b"state"])), controller.start()
+        stored = fields[b"state"]
+        if stored[:1] != _MARK:
+            earlier = format_1 if is_format_1(stored) else format_2
+            return replace(earlier.decode(fields, controller, opener), receipts=receipts)
+        core, blank = _decode_core(unpack(stored[1:])), controller.start()
         queues = Queues(
             _array(core.backlog, "<f8", *blank.backlog.shape),
             _array(core.trend, "<f8", *blank.trend.shape),

@@ -3,10 +3,10 @@
 import msgspec
 import numpy as np
 
-from bandwise._support.jit import Table
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.memory import memory_of
 from bandwise.pmc._kernels.tables import DECISION, NONE
+from bandwise.pmc._slots.format_2 import copy_columns, estimate_fees
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
 _LEDGER = np.dtype(
@@ -55,16 +55,16 @@ class _Core(msgspec.Struct, array_like=True):
     open: _Open | None
 
 
-def decode(stored: bytes, controller: Controller, opener: Controller) -> CellState:
+def decode(fields: dict[bytes, bytes], controller: Controller, opener: Controller) -> CellState:
     """The state without its receipts. `opener` has the configuration of the open slot."""
-    core, queues = msgspec.msgpack.decode(stored, type=_Core), controller.start()
+    core, queues = msgspec.msgpack.decode(fields[b"state"], type=_Core), controller.start()
     queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
     areas = memory_of(controller.layout.tables, queues.trend).areas
     areas["mean_backlog"], areas["span"] = np.frombuffer(core.trend, "<f8").reshape(len(areas), 2).T
     areas["mean_arrivals"] = (
         core.totals.arrivals / max(core.totals.slots, 1) / len(areas)
     )  # A guess.
-    _widen(np.frombuffer(core.ledger, _LEDGER), queues.ledger)
+    copy_columns(np.frombuffer(core.ledger, _LEDGER), queues.ledger)
     return CellState(
         controller,
         core.config_version,
@@ -78,16 +78,12 @@ def decode(stored: bytes, controller: Controller, opener: Controller) -> CellSta
     )
 
 
-def _widen(old: Table, new: Table) -> None:
-    for name in old.dtype.names or ():
-        new[name] = old[name].reshape(new.shape)
-
-
 def _decision(stored: _Open, controller: Controller) -> Decision:
     areas, channels = len(controller.cell.areas), np.zeros(len(controller.cell.channels), DECISION)
-    _widen(np.frombuffer(stored.channels, _DECISION), channels)
+    copy_columns(np.frombuffer(stored.channels, _DECISION), channels)
     channels["cap"], channels["level"] = controller.layout.channels["cap"], NONE
     channels["eligible"] = channels["technology"] != NONE
+    estimate_fees(channels, stored.cost, controller)
     return Decision(
         np.frombuffer(stored.prices, "<f8").reshape(areas),
         np.frombuffer(stored.admit, "?").reshape(areas),

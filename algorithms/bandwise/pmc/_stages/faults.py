@@ -7,6 +7,7 @@ in Python would take longer than the stage.
 from bandwise._model.errors import Invalid
 
 SOUND, MARKET, GAINS, LEASE_PRICES, POWER_CAPS, ARRIVALS, COLLISIONS, DELIVERED = range(8)
+ONGOING, REVENUE = range(8, 10)
 
 _CAUSES = {
     MARKET: ("market", "must index each area's market states"),
@@ -15,6 +16,8 @@ _CAUSES = {
     POWER_CAPS: ("power_caps", "must be at least 0"),
     COLLISIONS: ("collisions", "must be counts, of at least 0"),
     ARRIVALS: ("arrivals", "must lie between 0 and 1e15"),
+    ONGOING: ("ongoing", "must lie between 0 and 1e15"),
+    REVENUE: ("revenue", "must lie between 0 and 1e15"),
     DELIVERED: ("delivered", "must be at least 0"),
 }
 

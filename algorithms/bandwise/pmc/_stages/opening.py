@@ -122,10 +122,13 @@ def open_slot(
     price = _share_power(cell, terms, decisions, price) if stage == SENSED else 0.0
     cost = 0.0
     for i in range(len(decisions)):
-        if decisions[i].leased:
-            cost += seen.lease_prices[i]
-        elif decisions[i].technology != NONE:
-            cost += cell.technologies[decisions[i].technology].cost
+        decision = decisions[i]
+        decision.fee = 0.0
+        if decision.leased:
+            decision.fee = seen.lease_prices[i]
+        elif decision.technology != NONE:
+            decision.fee = cell.technologies[decision.technology].cost
+        cost += decision.fee
     return faults.SOUND, cost, price
 
 

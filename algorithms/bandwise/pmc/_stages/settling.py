@@ -42,6 +42,12 @@ def _check(outcome: Outcome) -> int:
     for packets in outcome.delivered:
         if not packets >= 0:
             return faults.DELIVERED
+    for packets in outcome.ongoing:
+        if not 0 <= packets <= 1e15:
+            return faults.ONGOING
+    for money in outcome.revenue:
+        if money < 0 or money > 1e15:
+            return faults.REVENUE
     for count in outcome.collisions:
         if count < 0:
             return faults.COLLISIONS
@@ -108,9 +114,9 @@ def _settle_channels(
 
 @kernel
 def close_slot(
-    tables: Packed, old: Packed, choices: Packed, happened: Packed, new: Packed
+    tables: Packed, old: Packed, choices: Packed, happened: Packed, new: Packed, flows: Table
 ) -> tuple[int, float, float, float]:
-    """Fill in `new`. Returns a fault, the revenue, and the packets that came and went."""
+    """Fill in `new` and `flows`. Returns a fault, the revenue, and the packets in and out."""
     cell, before, after = CellTables(*tables), Queues(*old), Queues(*new)
     chosen, outcome = Choices(*choices), Outcome(*happened)
     fault = _check(outcome)
@@ -125,6 +131,7 @@ def close_slot(
     for j in range(len(after.backlog)):
         area, known, waiting = cell.areas[j], memory.areas[j], before.backlog[j]
         accepted, sent = outcome.arrivals[j] if chosen.admit[j] else 0.0, min(carried[j], waiting)
+        accepted += outcome.ongoing[j] if len(outcome.ongoing) else 0.0
         after.backlog[j] = backlog = waiting - sent + accepted
         follow(area, known, backlog, accepted)
         if outcome.witnessed:
@@ -137,7 +144,10 @@ def close_slot(
         if len(memory.markets):
             learn_from_sales(cell, memory, chosen, j, accepted if outcome.witnessed else -1.0)
         known.clock += 1
-        revenue += chosen.prices[j] * accepted
+        told = len(outcome.revenue) > 0 and outcome.revenue[j] >= 0
+        money = outcome.revenue[j] if told else chosen.prices[j] * accepted
+        flows[j].arrivals, flows[j].delivered, flows[j].revenue = accepted, sent, money
+        revenue += money
         arrived += accepted
         served += sent
     return faults.SOUND, revenue, arrived, served
