@@ -40,6 +40,20 @@ class AreaReport:
     backlog_limit: float | None
     snr_margin_db: float
     demand: dict[str, LearnedDemand]
+    cause: str | None = None
+    closed_share: float = 0.0
+    arrivals_over_demand: float | None = None
+
+
+@dataclass
+class LeaseReport:
+    """A channel with a `lease_term`: the lease that is held, if any, and what one is worth."""
+
+    slots_left: int
+    price: float | None
+    worth: float | None
+    seconds_left: float | None = None
+    worth_per_hour: float | None = None
 
 
 @dataclass
@@ -52,6 +66,7 @@ class CellReport:
     areas: dict[str, AreaReport] = field(default_factory=dict)
     permits: dict[str, PermitReport] = field(default_factory=dict)
     permitted: dict[str, ChannelPermit] = field(default_factory=dict)
+    leases: dict[str, LeaseReport] = field(default_factory=dict)
 
 
 @dataclass
