@@ -30,8 +30,10 @@ class AsyncClient:
     ) -> None:
         self._http = Streams(Server(url, token, tls))
         self._timeout = timeout
+        self._http.dialer.hurry(timeout)
 
     def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "AsyncAgent":
+        self._http.dialer.hurry(deadline)
         return AsyncAgent(self, Session(cell, cautious), deadline)
 
     async def put_cell(
@@ -95,7 +97,8 @@ class AsyncClient:
         await self.close()
 
     async def _run(self, exchange: Exchange[T], seconds: float | None = None) -> T:
-        return await run_async(exchange, self._send, self._timeout if seconds is None else seconds)
+        seconds = self._timeout if seconds is None else seconds
+        return await run_async(exchange, self._send, seconds, self._http.dialer)
 
     async def _send(self, request: Request) -> Reply:
         return await self._http.send(request)

@@ -6,7 +6,8 @@ import msgspec
 
 from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
 from bandwise.inputs import require_id
-from bandwise_service.client._wire import Exchange, ask
+from bandwise_service.client._http import Request
+from bandwise_service.client._wire import Exchange, Refused, Unavailable, ask, encode, read
 
 Kind = Literal["cell", "pool"]
 
@@ -28,8 +29,18 @@ def put_cell(name: str, cell: Cell | dict[str, Any], config_version: int | None)
     body = cell.model_dump(exclude_defaults=True) if isinstance(cell, Cell) else cell
     if config_version is not None:
         body = body | {"config_version": config_version}
-    answer = yield from ask("PUT", path_of("cell", name), dict[str, Any], body)
-    return int(answer["config_version"])
+    reply = yield Request("PUT", path_of("cell", name), sent := encode(body))
+    if reply.repeated and reply.status == 409 and Refused(reply).field == "config_version":
+        # The version may have been outdated by this very call's first attempt.
+        stored, version = yield from get_cell(name)
+        if stored == Cell.model_validate_json(sent, extra="ignore"):
+            return version
+        if version > body["config_version"] + 1:
+            raise Unavailable(
+                f"the first answer was lost, and others have since changed the cell to version "
+                f"{version}; this change may have been applied before theirs"
+            )
+    return int(read(reply, dict[str, Any])["config_version"])
 
 
 def get_cell(name: str) -> Exchange[tuple[Cell, int]]:
@@ -65,7 +76,9 @@ def status() -> Exchange[list[CellStatus]]:
 
 
 def delete(kind: Kind, name: str) -> Exchange[None]:
-    yield from ask("DELETE", path_of(kind, name), type(None))
+    reply = yield Request("DELETE", path_of(kind, name))
+    if not (reply.repeated and reply.status == 404 and Refused(reply).code == "not_found"):
+        read(reply, type(None))
 
 
 def issue_token(kind: Kind, name: str) -> Exchange[str]:

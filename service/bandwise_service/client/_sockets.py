@@ -1,19 +1,19 @@
 """Blocking connections, for any number of threads. One deadline covers all of a request."""
 
+import os
+import selectors
 import socket
+import ssl
 import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import NamedTuple
 
-from bandwise_service.client._http import (
-    CONNECT_SECONDS,
-    IDLE_SECONDS,
-    Replies,
-    Reply,
-    Request,
-    Server,
-)
+from bandwise_service.client._dialing import CONNECT_SECONDS, Dialer, Race, knock
+from bandwise_service.client._http import IDLE_SECONDS, Replies, Reply, Request, Server
+
+_NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class _Idle(NamedTuple):
@@ -26,21 +26,20 @@ class Sockets:
     def __init__(self, server: Server) -> None:
         self._server, self._idle, self._closed = server, list[_Idle](), False
         self._connecting: Future[None] | None = None
+        self._process, self.dialer = os.getpid(), Dialer(server.host, server.port)
 
     def send(self, request: Request, seconds: float) -> Reply:
         until = time.monotonic() + seconds
         channel, replies, _ = self._take(until)
         try:
-            unsent, reply = memoryview(self._server.message(request)), None
+            message, replies.expected = self._server.message(request)
             try:
-                while unsent:
-                    channel.settimeout(_left(until))
-                    unsent = unsent[channel.send(unsent) :]
-            except (BrokenPipeError, ConnectionResetError):
+                _write(channel, message, until)
+            except (BrokenPipeError, ConnectionResetError, ssl.SSLEOFError):
                 replies.reusable = False  # It may have said why, as for a body that is too large.
+            reply = None
             while reply is None:
-                channel.settimeout(_left(until))
-                reply = replies.feed(channel.recv(65536))
+                reply = replies.feed(_read(channel, until))
         except BaseException as error:
             channel.close()
             if isinstance(error, ConnectionError):
@@ -67,33 +66,125 @@ class Sockets:
             return None
 
     def _take(self, until: float) -> _Idle:
+        if self._process != os.getpid():
+            self._drop_idle()  # These are the parent's. Closing our copies leaves them open there.
+            self._process, self._connecting = os.getpid(), None
         while True:
             if self._closed:
                 raise RuntimeError("this client has been closed")
             if (idle := self._pop()) is None:
-                if (connecting := self._connecting) is None or connecting.done():
-                    connecting = self._connecting = Future()
-                    # A thread, as nothing else can give up on a name server.
-                    threading.Thread(target=self._connect, args=[connecting], daemon=True).start()
-                connecting.result(_left(until))
-            elif time.monotonic() - idle.since < IDLE_SECONDS:
+                self._wait_for_one_more(until)
+            elif time.monotonic() - idle.since < IDLE_SECONDS and _is_quiet(idle.channel):
                 return idle
             else:
                 idle.channel.close()
 
+    def _wait_for_one_more(self, until: float) -> None:
+        left = _left(until)
+        if (connecting := self._connecting) is None or connecting.done():
+            connecting = self._connecting = Future()
+            # In a thread, so that it goes on for the next slot when this one gives up.
+            threading.Thread(target=self._connect, args=[connecting], daemon=True).start()
+        if not wait([connecting], left).done:
+            raise TimeoutError("timed out")
+        connecting.result()
+
     def _connect(self, done: "Future[None]") -> None:
-        server = self._server
         try:
-            channel = socket.create_connection((server.host, server.port), CONNECT_SECONDS)
-            channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if server.tls:
-                channel = server.tls.wrap_socket(channel, server_hostname=server.host)
+            lookup = self.dialer.look_up()
+            wait([lookup], self.dialer.patience)
+            channel = self._run(self.dialer.race(lookup))
+        except OSError as error:
+            return done.set_exception(self.dialer.failed(error))
         except Exception as error:
             return done.set_exception(error)
         self._idle.append(_Idle(channel, Replies(), time.monotonic()))
         if self._closed:
             self._drop_idle()
         return done.set_result(None)
+
+    def _run(self, race: Race[socket.socket]) -> socket.socket:
+        give_up = time.monotonic() + CONNECT_SECONDS
+        try:
+            while not self._closed and time.monotonic() < give_up:
+                if address := race.due():
+                    try:
+                        if outdated := race.enter(knock(address), address):
+                            outdated.close()
+                    except OSError as error:
+                        race.lose(None, address, error)
+                        continue
+                for channel in _ready(race):
+                    if winner := self._advance(race, channel):
+                        return winner
+            raise TimeoutError(f"no connection within {CONNECT_SECONDS:g} s")
+        finally:
+            for channel in race.entrants:
+                channel.close()
+
+    def _advance(self, race: Race[socket.socket], channel: socket.socket) -> socket.socket | None:
+        """Take an attempt as far as it goes without waiting. Returns it, if it is complete."""
+        server, address = self._server, race.entrants[channel]
+        try:
+            if code := channel.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(code, os.strerror(code))
+            if server.tls and not isinstance(channel, ssl.SSLSocket):
+                wrapped = server.tls.wrap_socket(
+                    channel, server_hostname=server.host, do_handshake_on_connect=False
+                )
+                race.shake_hands(channel, wrapped)
+                channel = wrapped
+            if isinstance(channel, ssl.SSLSocket):
+                channel.do_handshake()
+        except _NOT_YET:
+            return None
+        except OSError as error:
+            channel.close()
+            race.lose(channel, address, error)
+            return None
+        race.win(channel)
+        return channel
+
+
+def _ready(race: Race[socket.socket]) -> list[socket.socket]:
+    """Wait for news of any attempt, until the next one is due."""
+    if not race.entrants:
+        time.sleep(race.pause())
+        return []
+    with selectors.DefaultSelector() as selector:
+        for channel in race.entrants:
+            shaking = isinstance(channel, ssl.SSLSocket)
+            event = selectors.EVENT_READ if shaking else selectors.EVENT_WRITE
+            selector.register(channel, event, channel)
+        return [key.data for key, _ in selector.select(race.pause())]
+
+
+def _is_quiet(channel: socket.socket) -> bool:
+    """Whatever came while it was idle answers no request, and must not be read as an answer."""
+    try:
+        channel.settimeout(0)
+        channel.recv(1)
+    except OSError as error:
+        return isinstance(error, _NOT_YET)
+    return False
+
+
+def _write(channel: socket.socket, message: bytes, until: float) -> None:
+    unsent = memoryview(message)
+    _left(until)
+    with suppress(*_NOT_YET):  # It does not block yet, and most requests go at once.
+        unsent = unsent[channel.send(unsent) :]
+    while unsent:
+        channel.settimeout(_left(until))
+        unsent = unsent[channel.send(unsent) :]
+
+
+def _read(channel: socket.socket, until: float) -> bytes:
+    channel.settimeout(_left(until))
+    try:
+        return channel.recv(65536)
+    except ConnectionResetError:
+        return b""  # A proxy that refuses without reading the body ends its answer this way.
 
 
 def _left(until: float) -> float:

@@ -1,18 +1,17 @@
 """Connections for asyncio, for any number of tasks. The caller sets the deadline."""
 
 import asyncio
+import os
 import time
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
 
-from bandwise_service.client._http import (
-    CONNECT_SECONDS,
-    IDLE_SECONDS,
-    Replies,
-    Reply,
-    Request,
-    Server,
-)
+from bandwise_service.client._dialing import CONNECT_SECONDS, Address, Dialer, Race, new_socket
+from bandwise_service.client._http import IDLE_SECONDS, Replies, Reply, Request, Server
+
+_inherited: list[object] = []
+"""A parent's connections. To close one, even by collecting it, could take it out of the parent's
+event loop, as the two processes share the kernel's side of that."""
 
 
 class _Connection(asyncio.Protocol):
@@ -51,6 +50,7 @@ class Streams:
         self._server, self._idle, self._closed = server, list[_Connection](), False
         self._connecting: set[asyncio.Task[None]] = set()
         self._callers = 0  # Those that wait for a connection.
+        self._process, self.dialer = os.getpid(), Dialer(server.host, server.port)
 
     async def send(self, request: Request) -> Reply:
         loop = asyncio.get_running_loop()
@@ -58,7 +58,8 @@ class Streams:
             await self._more(loop)
         connection.waiter = loop.create_future()
         try:
-            connection.transport.write(self._server.message(request))
+            message, connection.replies.expected = self._server.message(request)
+            connection.transport.write(message)
             reply = await connection.waiter
         except BaseException:
             connection.close()
@@ -72,13 +73,20 @@ class Streams:
 
     async def close(self) -> None:
         self._closed = True
+        self._leave_the_parents()
         for task in self._connecting:
             task.cancel()
         while self._idle:
             self._idle.pop().close()
         await asyncio.sleep(0)  # The sockets close in the loop's next turn.
 
+    def _leave_the_parents(self) -> None:
+        if self._process != os.getpid():
+            _inherited.extend([self._idle, self._connecting])
+            self._process, self._idle, self._connecting, self._callers = os.getpid(), [], set(), 0
+
     def _take(self, loop: asyncio.AbstractEventLoop) -> _Connection | None:
+        self._leave_the_parents()
         if self._closed:
             raise RuntimeError("this client has been closed")
         while self._idle:
@@ -106,15 +114,64 @@ class Streams:
             ended.result()
 
     async def _connect(self) -> None:
-        server, loop = self._server, asyncio.get_running_loop()
-        async with asyncio.timeout(CONNECT_SECONDS):
-            _, made = await loop.create_connection(
-                _Connection, server.host, server.port, ssl=server.tls
-            )
+        try:
+            if not (lookup := self.dialer.look_up()).done():
+                (looking := asyncio.wrap_future(lookup)).add_done_callback(_retrieve)
+                await asyncio.wait([looking], timeout=self.dialer.patience)
+            made = await self._run(self.dialer.race(lookup))
+        except OSError as error:
+            raise self.dialer.failed(error) from error
         self._idle.append(made)
 
+    async def _run(self, race: Race["asyncio.Task[_Connection]"]) -> _Connection:
+        give_up = time.monotonic() + CONNECT_SECONDS
+        try:
+            while time.monotonic() < give_up:
+                if address := race.due():
+                    attempt = asyncio.create_task(self._attempt(race, address))
+                    if outdated := race.enter(attempt, address):
+                        _discard(outdated)
+                if not race.entrants:
+                    await asyncio.sleep(race.pause())
+                    continue
+                done, _ = await asyncio.wait(
+                    race.entrants, timeout=race.pause(), return_when=asyncio.FIRST_COMPLETED
+                )
+                for attempt in done:
+                    if isinstance(error := attempt.exception(), OSError):
+                        race.lose(attempt, race.entrants[attempt], error)
+                    else:
+                        race.win(attempt)
+                        return attempt.result()
+            raise TimeoutError(f"no connection within {CONNECT_SECONDS:g} s")
+        finally:
+            for attempt in race.entrants:
+                _discard(attempt)
 
-def _retrieve(task: "asyncio.Task[None]") -> None:
+    async def _attempt(self, race: Race[Any], address: Address) -> _Connection:
+        server, loop, channel = self._server, asyncio.get_running_loop(), new_socket(address)
+        try:
+            await loop.sock_connect(channel, address.place)
+        except BaseException:
+            channel.close()
+            raise
+        race.shake_hands(me := asyncio.current_task(), me)
+        _, made = await loop.create_connection(
+            _Connection, sock=channel, ssl=server.tls, server_hostname=server.tls and server.host
+        )
+        return made
+
+
+def _discard(attempt: "asyncio.Task[_Connection]") -> None:
+    def close(_: object) -> None:
+        if not attempt.cancelled() and attempt.exception() is None:
+            attempt.result().close()
+
+    attempt.cancel()
+    attempt.add_done_callback(close)
+
+
+def _retrieve(task: "asyncio.Future[Any]") -> None:
     """Or asyncio would log the failure of an attempt that nobody waits for."""
     with suppress(asyncio.CancelledError):
         task.exception()

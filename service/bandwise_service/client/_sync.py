@@ -30,6 +30,7 @@ class Client:
         tls: ssl.SSLContext | None = None,
     ) -> None:
         self._http, self._timeout = Sockets(Server(url, token, tls)), timeout
+        self._http.dialer.hurry(timeout)
 
     def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "Agent":
         """An agent whose every call ends within `deadline` seconds.
@@ -37,6 +38,7 @@ class Client:
         A `cautious` one has the budgets counted as spent whenever it cannot account for its
         past, as after a restart. Use it with a store that can lose acknowledged writes.
         """
+        self._http.dialer.hurry(deadline)
         return Agent(self, Session(cell, cautious), deadline)
 
     def put_cell(
@@ -105,7 +107,8 @@ class Client:
         self.close()
 
     def _run(self, exchange: Exchange[T], seconds: float | None = None) -> T:
-        return run(exchange, self._send, self._timeout if seconds is None else seconds)
+        seconds = self._timeout if seconds is None else seconds
+        return run(exchange, self._send, seconds, self._http.dialer)
 
     def _send(self, request: Request, seconds: float) -> Reply:
         return self._http.send(request, seconds)
