@@ -4,7 +4,7 @@ A channel with tolerance η (collisions a slot) has the queue Z ← max(Z - η, 
 paper's (13). It gets power only while one more collision would leave Z within the burst B, so
 any T slots hold at most η T + B collisions. Within that, a collision costs z (money):
 
-    z = mean(w) × rate_scale × exp(θ + Z / B - ½).
+    z = mean(w) × rate_scale × exp(φ + Z / B - ½).
 
 The price is steered so that a channel takes risk at about its tolerance: faster while its
 collision queue is short, slower while it is long. It learns from the *chance* of a collision in
@@ -39,7 +39,14 @@ SMALL_BURST_SLOTS = 300.0
 
 
 @kernel
-def unseen_collisions(cell: Record, errors: Record, decision: Record, reported: int) -> float:
+def book_collisions(channel: Record, entry: Record, reported: int, unseen: float) -> None:
+    entry.queue = max(entry.queue - channel.tolerance, 0.0) + reported + unseen
+    entry.collisions += reported
+    entry.unseen += unseen
+
+
+@kernel
+def unseen_collisions(settings: Record, errors: Record, decision: Record, reported: int) -> float:
     """What to add to Z, beyond the reports, so that its mean covers all collisions.
 
     A sensor that misses a share m of busy slots misses m / (1 - m) for each one that it catches,
@@ -51,35 +58,35 @@ def unseen_collisions(cell: Record, errors: Record, decision: Record, reported: 
         return 1.0 if decision.power > 0 and reported == 0 else 0.0
     # A reading that never came counts as busy: the agent may have held it back because it was.
     if decision.eligible and decision.sensed != IDLE:
-        return float((1 - cell.detection) * missed / (1 - missed))
+        return float((1 - settings.detection) * missed / (1 - missed))
     return 0.0
 
 
 @kernel_leaf
-def packet_worth(cell: Record, offers: Table) -> float:
+def packet_worth(settings: Record, offers: Table) -> float:
     """What one bit per second per hertz earns in a slot, in the mean area."""
     total = 0.0
     for offer in offers:
         total += offer.worth
-    return float(total / len(offers) * cell.rate_scale)
+    return float(total / len(offers) * settings.rate_scale)
 
 
 @kernel
-def collision_price(cell: Record, channel: Record, entry: Record, worth: float) -> float:
+def collision_price(settings: Record, channel: Record, entry: Record, worth: float) -> float:
     """z, the price of a collision on a channel; infinite if its budget could not bear one."""
-    burst = cell.burst
+    burst = settings.burst
     if max(entry.queue - channel.tolerance, 0.0) + 1 > burst:
         return np.inf
     return worth * math.exp(entry.log_price + SURCHARGE * (entry.queue / burst - 0.5))
 
 
 @kernel
-def learn_price(cell: Record, channel: Record, entry: Record, risk: float) -> None:
+def learn_price(settings: Record, channel: Record, entry: Record, risk: float) -> None:
     """Adjust a channel's price after a slot in which it collided with probability `risk`."""
     tolerance = channel.tolerance
-    if entry.queue > cell.burst + 1e-9:
+    if entry.queue > settings.burst + 1e-9:
         return  # Late reports left a debt. The rest that it forces says nothing about the price.
-    fill = min(entry.queue / cell.burst, 1.0)
+    fill = min(entry.queue / settings.burst, 1.0)
     allowed = tolerance * (1 + THRIFT * (AIMED_FILL - fill))
     pace = STEADY_PACE + EARLY_PACE / (1 + entry.age / EARLY_SLOTS)
     change = pace * (risk - allowed) / math.sqrt(math.sqrt(max(tolerance, 1e-6)))
@@ -98,7 +105,7 @@ def _log_usable(load: float, burst: float) -> float:
 
 @kernel
 def learn_price_of_shutting(
-    cell: Record, channel: Record, entry: Record, risk: float, worth: float
+    settings: Record, channel: Record, entry: Record, risk: float, worth: float
 ) -> None:
     """`learn_price` for a small burst, after a usable slot that earned `worth` packet worths."""
     entry.age = min(entry.age + 1, 2**31)
@@ -107,7 +114,9 @@ def learn_price_of_shutting(
     entry.risk += pace * (risk - entry.risk)
     tolerance = max(channel.tolerance, 1e-9)
     load = entry.risk / tolerance + 0.1
-    slope = (_log_usable(load, cell.burst) - _log_usable(1.01 * load, cell.burst)) / (0.01 * load)
-    aim = math.log(max(entry.worth * slope / tolerance, 1e-9)) + SURCHARGE / (2 * cell.burst)
+    slope = (_log_usable(load, settings.burst) - _log_usable(1.01 * load, settings.burst)) / (
+        0.01 * load
+    )
+    aim = math.log(max(entry.worth * slope / tolerance, 1e-9)) + SURCHARGE / (2 * settings.burst)
     change = max(pace, 0.05) * max(aim - entry.log_price, -0.5)
     entry.log_price = min(max(entry.log_price + change, MIN_LOG_PRICE), MAX_LOG_PRICE)

@@ -3,6 +3,7 @@
 J is the number of areas and N of channels. A loop over channels passes on records, never a
 group: numba counts a reference to each of a group's arrays at every call. A group crosses from
 Python as a plain tuple (`Packed`), which numba types four times as fast as a named one.
+In every kernel, `cell` is the `CellTables` and `settings` is its one `SETTINGS` record.
 
 `LEDGER`, `DECISION` and `OFFER` are stored byte for byte: changing one needs a new stored format.
 """
@@ -100,10 +101,10 @@ CURVE = np.dtype(
 LEDGER = np.dtype(
     [
         ("queue", "<f8"),  # Z, the collision queue.
-        ("log_price", "<f8"),  # θ, the learned part of the collision price.
+        ("log_price", "<f8"),  # φ, the learned part of the collision price.
         ("belief", "<f8"),  # The idle probability of the slot after the last closed one.
         ("evidence", "<f4"),  # How many observations a learned belief rests on.
-        ("age", "<u4"),  # Slots for which θ has been learning.
+        ("age", "<u4"),  # Slots for which φ has been learning.
         ("collisions", "<i8"),  # Reported, or presumed in an unsettled slot.
         ("unseen", "<f8"),  # Estimated, on top of those.
         ("worth", "<f4"),  # With a small burst: what a usable slot earns, in packet worths,

@@ -6,121 +6,52 @@ Each channel takes at most one area j and technology, and a power p, to maximise
 
 where z is the price of a collision, and σ and ω are 1 for a leased channel. This is the paper's
 (29) and (47), mended: only a channel that reads idle takes power, and power has its price.
-Here the options are listed; `selection` chooses among them, or `levels` for a modem with `rates`.
-"""
+`options` lists the choices; `selection` picks among them, or `levels` for a modem with `rates`.
 
-import math
+Like `pmc_paper`, this has one function for each stage of a slot: `open_channels`,
+`assign_in_hand` and `settle_channels`.
+"""
 
 import numpy as np
 
-from bandwise._support.jit import Floats, Ints, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels.beliefs import sensing_odds
+from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels.beliefs import observe, predict
+from bandwise.pmc._kernels.collision_budget import (
+    SMALL_BURST,
+    book_collisions,
+    collision_price,
+    learn_price,
+    learn_price_of_shutting,
+    packet_worth,
+    unseen_collisions,
+)
 from bandwise.pmc._kernels.levels import Picks, choose_levels
+from bandwise.pmc._kernels.options import contending_areas, list_options
+from bandwise.pmc._kernels.power import clear_chance
 from bandwise.pmc._kernels.selection import choose
 from bandwise.pmc._kernels.tables import (
+    BUSY,
+    FIXED,
     IDLE,
-    LN2,
     NONE,
     OPTION,
     PLANNING,
     SENSED,
     SHORTLISTING,
     CellTables,
+    Choices,
     Limits,
+    Observation,
+    Outcome,
     Terms,
 )
-from bandwise.pmc._kernels.water_filling import floor_of
 
-RAREST = 1e-12
-"""A channel that is sensed idle less often than this is not worth an option."""
 SHORTLIST_ROOM = 1.5
 """A shortlist is for this many times the power, to have channels left when several read busy."""
 
 
 @kernel
-def _contenders(weights: Floats, gains: Floats) -> tuple[Ints, Ints]:
-    """For each channel, the areas that no other beats in both weight and gain.
-
-    Returns `(first, areas)`: channel i's are `areas[first[i]:first[i + 1]]`.
-    """
-    order = np.empty(len(weights), np.int64)
-    waiting = 0
-    for j in range(len(weights)):
-        if weights[j] > 0:
-            at = waiting
-            while at > 0 and weights[order[at - 1]] < weights[j]:
-                order[at] = order[at - 1]
-                at -= 1
-            order[at] = j
-            waiting += 1
-    count = gains.shape[1]
-    first, areas = np.zeros(count + 1, np.int64), np.empty(count * waiting, np.int64)
-    kept = 0
-    for i in range(count):
-        best = 0.0
-        for j in order[:waiting]:
-            if gains[j, i] > best:
-                best, areas[kept] = gains[j, i], j
-                kept += 1
-        first[i + 1] = kept
-    return first, areas[:kept]
-
-
-@kernel_leaf
-def _list_options(
-    cell: CellTables,
-    terms: Terms,
-    decisions: Table,
-    contenders: tuple[Ints, Ints],
-    offered: tuple[int, int],
-    options: Table,
-) -> int:
-    """The ways to use each channel, if sensed with a technology in the range `offered`.
-
-    Returns how many there are. Once sensing is done and paid for, the range is empty.
-    """
-    settings, channels, technologies = cell.settings[0], cell.channels, cell.technologies
-    weights, gains, lease_prices, stage = terms
-    first, areas = contenders
-    count = 0
-    for i in range(len(channels)):
-        channel, decision = channels[i], decisions[i]
-        if decision.collision_price == np.inf or decision.cap == 0:
-            continue
-        if not channel.sensing:
-            ways = (NONE, NONE + 1 if lease_prices[i] < np.inf else NONE)
-        elif stage != PLANNING:
-            way = int(decision.technology)
-            usable = (
-                decision.eligible and decision.sensed == IDLE if stage == SENSED else way != NONE
-            )
-            ways = (way, way + 1 if usable else way)
-        else:
-            ways = offered
-        for k in range(ways[0], ways[1]):
-            sigma, omega, fee = 1.0, 1.0, lease_prices[i]
-            if channel.sensing:
-                if channel.tolerance == 0 and technologies[k].missed_detection > 0:
-                    continue
-                sigma, omega = sensing_odds(decision.belief, technologies[k])
-                sigma = 1.0 if stage == SENSED else sigma
-                fee = technologies[k].cost if stage == PLANNING else 0.0
-                fee += sigma * (1 - omega) * decision.collision_price
-            for j in areas[first[i] : first[i + 1]]:
-                slope = weights[j] * omega * settings.rate_scale / LN2
-                floor = floor_of(slope, gains[j, i])
-                if floor < np.inf and sigma > RAREST:
-                    option = options[count]
-                    option.channel, option.area, option.technology = i, j, k
-                    option.sigma, option.slope, option.gain = sigma, slope, gains[j, i]
-                    option.floor, option.log_floor, option.fee = floor, math.log(floor), fee
-                    option.cap = min(decision.cap, settings.max_power)
-                    count += 1
-    return count
-
-
-@kernel
-def select(cell: CellTables, terms: Terms, decisions: Table) -> float:
+def _select(cell: CellTables, terms: Terms, decisions: Table) -> float:
     """Before sensing, choose what to sense and lease; after it, what to lease and for whom.
 
     Returns the price of power.
@@ -132,12 +63,12 @@ def select(cell: CellTables, terms: Terms, decisions: Table) -> float:
     limits = Limits(slack * settings.max_power, slack * places)
     kinds = len(cell.technologies) if stage == PLANNING else 0
     at_once = kinds if settings.mixed_sensing else min(kinds, 1)
-    contenders = _contenders(terms.weights, terms.gains)
+    contenders = contending_areas(terms.weights, terms.gains)
     room = np.empty(len(contenders[1]) * max(at_once, 1), OPTION)
     picks, levels = np.full((2, len(channels)), NONE)
     best, price = 0.0, 0.0
     for k in range(0, max(kinds, 1), max(at_once, 1)):
-        options = room[: _list_options(cell, terms, decisions, contenders, (k, k + at_once), room)]
+        options = room[: list_options(cell, terms, decisions, contenders, (k, k + at_once), room)]
         if len(cell.levels):
             value, price = choose_levels(
                 options, cell.levels, limits, best, price, Picks(picks, levels)
@@ -160,3 +91,81 @@ def select(cell: CellTables, terms: Terms, decisions: Table) -> float:
                 decision.technology = options[picks[i]].technology if chosen else NONE
             decision.leased = chosen and not channels[i].sensing
     return price if best > 0 else 0.0
+
+
+@kernel_leaf
+def _appraise(cell: CellTables, ledger: Table, seen: Observation, chosen: Choices) -> None:
+    """Give each sensing channel its chance of being idle and its price of a collision."""
+    settings = cell.settings[0]
+    worth = packet_worth(settings, chosen.offers)
+    for i in range(len(ledger)):
+        channel, entry, decision = cell.channels[i], ledger[i], chosen.channels[i]
+        if channel.sensing:
+            decision.belief = predict(channel, entry, decision.previous, seen.skipped, True)
+            if decision.collision_price < np.inf:
+                decision.collision_price = collision_price(settings, channel, entry, worth)
+
+
+@kernel
+def open_channels(
+    cell: CellTables, ledger: Table, seen: Observation, terms: Terms, chosen: Choices
+) -> float:
+    """Choose what to sense and lease, or after sensing, whom to serve. Returns λ."""
+    _appraise(cell, ledger, seen, chosen)
+    if terms.stage == SENSED and cell.settings[0].detection < 1:
+        # Unseen collisions are estimated from the busy readings of channels that might have had
+        # power, so which those are must not depend on the readings.
+        unread = Terms(terms.weights, terms.gains, terms.lease_prices, SHORTLISTING)
+        _select(cell, unread, chosen.channels)
+    return _select(cell, terms, chosen.channels)
+
+
+@kernel
+def assign_in_hand(cell: CellTables, terms: Terms, decisions: Table) -> float:
+    """Give areas to the channels that are leased or sensed idle. Returns λ."""
+    price = _select(cell, terms, decisions)
+    for i in range(len(decisions)):
+        decisions[i].leased = terms.lease_prices[i] < np.inf  # Paid for, whether powered or not.
+    return price
+
+
+@kernel_leaf
+def _earned(technologies: Table, weights: Floats, decision: Record, power_price: float) -> float:
+    """What a sensing channel was expected to bring in, less its sensing and its power."""
+    money = 0.0 if decision.technology == NONE else -technologies[decision.technology].cost
+    if decision.power > 0:
+        packets = clear_chance(technologies, decision) * decision.rate
+        money += weights[decision.area] * packets - power_price * decision.power
+    return float(money)
+
+
+@kernel_leaf
+def settle_channels(cell: CellTables, chosen: Choices, outcome: Outcome, ledger: Table) -> None:
+    """Book each sensing channel's collisions, and learn its price and its chance of being idle."""
+    settings, technologies = cell.settings[0], cell.technologies
+    worth = packet_worth(settings, chosen.offers)
+    for i in range(len(ledger)):
+        channel, decision, entry = cell.channels[i], chosen.channels[i], ledger[i]
+        if not channel.sensing:
+            continue
+        powered, collisions, unseen = decision.power > 0, outcome.collisions[i], 0.0
+        if not (outcome.witnessed or channel.tolerance > 0):
+            collisions = 0  # Its sensor never misses, and a presumed collision would never drain.
+        if settings.detection < 1 and decision.technology != NONE:
+            errors = technologies[decision.technology]
+            unseen = unseen_collisions(settings, errors, decision, collisions)
+        book_collisions(channel, entry, collisions, unseen)
+        risk = 1 - clear_chance(technologies, decision) if powered else 0.0
+        risk = settings.detection * risk + unseen
+        if settings.burst > SMALL_BURST:
+            learn_price(settings, channel, entry, risk)
+        elif decision.collision_price < np.inf and worth > 0:
+            earned = _earned(technologies, chosen.weights, decision, outcome.power_price)
+            learn_price_of_shutting(settings, channel, entry, risk, earned / worth)
+        if channel.activity != FIXED:
+            # An agent that delivered nothing may not have transmitted at all.
+            sent = powered and (len(outcome.delivered) == 0 or outcome.delivered[decision.area] > 0)
+            truth = (
+                NONE if not outcome.witnessed else BUSY if collisions else IDLE if sent else NONE
+            )
+            observe(channel, technologies, decision, entry, truth, settings.detection)

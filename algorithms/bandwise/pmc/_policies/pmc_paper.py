@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
-from bandwise.pmc._kernels.beliefs import sensing_odds
+from bandwise._support.jit import Flags, Floats, Ints, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels.beliefs import predict, sensing_odds
+from bandwise.pmc._kernels.collision_budget import book_collisions
 from bandwise.pmc._kernels.power import clear_chance
-from bandwise.pmc._kernels.tables import LN2, MARKOV, NONE, SENSED, CellTables, Terms
+from bandwise.pmc._kernels.tables import LN2, MARKOV, NONE, SENSED, CellTables, Outcome, Terms
 from bandwise.pmc._kernels.water_filling import FAINTEST, floor_of, pour, vessels
 
 CANDIDATE = np.dtype(
@@ -295,7 +296,7 @@ def _select_with(
 
 
 @kernel
-def assign_in_hand(cell: CellTables, terms: Terms, decisions: Table, usable: Flags) -> None:
+def _assign_usable(cell: CellTables, terms: Terms, decisions: Table, usable: Flags) -> None:
     """The second stage: Algorithm 4 over the usable channels that are leased or sensed idle."""
     omega, technologies = np.zeros(len(decisions)), cell.technologies
     for i in range(len(decisions)):
@@ -307,7 +308,7 @@ def assign_in_hand(cell: CellTables, terms: Terms, decisions: Table, usable: Fla
 
 
 @kernel
-def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
+def _select(cell: CellTables, terms: Terms, decisions: Table) -> None:
     """Algorithm 3: keep the technology whose selection has the best net gain."""
     channels, technologies, sensed = cell.channels, cell.technologies, terms.stage == SENSED
     best, best_technology, best_chosen = 0.0, NONE, np.zeros(len(channels), np.bool_)
@@ -323,4 +324,30 @@ def select(cell: CellTables, terms: Terms, decisions: Table) -> None:
         elif best_chosen[i] and not sensed:
             decisions[i].technology = best_technology
     if sensed:
-        assign_in_hand(cell, terms, decisions, best_chosen)
+        _assign_usable(cell, terms, decisions, best_chosen)
+
+
+@kernel
+def open_channels(cell: CellTables, ledger: Table, terms: Terms, decisions: Table) -> None:
+    """Choose what to sense and lease, or after sensing, whom to serve. A collision costs Z / V."""
+    for i in range(len(ledger)):
+        channel, entry, decision = cell.channels[i], ledger[i], decisions[i]
+        if channel.sensing:
+            decision.belief = predict(channel, entry, decision.previous, 0, False)
+            if decision.collision_price < np.inf:
+                decision.collision_price = entry.queue / cell.settings[0].v
+    _select(cell, terms, decisions)
+
+
+@kernel
+def assign_in_hand(cell: CellTables, terms: Terms, decisions: Table) -> None:
+    """Give areas to the channels that are leased or sensed idle."""
+    _assign_usable(cell, terms, decisions, np.ones(len(decisions), np.bool_))
+
+
+@kernel_leaf
+def settle_channels(cell: CellTables, outcome: Outcome, ledger: Table) -> None:
+    """The collision queues, (13). The paper learns nothing else."""
+    for i in range(len(ledger)):
+        if cell.channels[i].sensing:
+            book_collisions(cell.channels[i], ledger[i], outcome.collisions[i], 0.0)

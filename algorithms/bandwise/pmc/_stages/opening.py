@@ -9,8 +9,6 @@ and powers that serve the queues, its (29) and (47).
 import numpy as np
 
 from bandwise._support.jit import Flags, Floats, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels.beliefs import predict
-from bandwise.pmc._kernels.collision_budget import collision_price, packet_worth
 from bandwise.pmc._kernels.memory import compiled_memory_of
 from bandwise.pmc._kernels.power import give_power, power_levels
 from bandwise.pmc._kernels.tables import (
@@ -19,7 +17,6 @@ from bandwise.pmc._kernels.tables import (
     NONE,
     PLANNING,
     SENSED,
-    SHORTLISTING,
     CellTables,
     Choices,
     Observation,
@@ -50,32 +47,19 @@ def _check(cell: CellTables, seen: Observation) -> int:
 
 
 @kernel_leaf
-def _appraise(
-    cell: CellTables, ledger: Table, seen: Observation, worth: float, decisions: Table
-) -> None:
-    """Start each channel's decision with its chance of being idle and its price of a collision."""
-    settings, channels, sensed = cell.settings[0], cell.channels, len(seen.results) > 0
-    blocked, previous_idle, results = seen.blocked, seen.previous_idle, seen.results
-    caps = seen.power_caps
+def _begin(cell: CellTables, seen: Observation, decisions: Table) -> None:
+    """Start each channel's decision with what the call says of it."""
+    sensed, all_reported = len(seen.results) > 0, cell.settings[0].detection == 1
     for i in range(len(decisions)):
-        channel, entry, decision = channels[i], ledger[i], decisions[i]
+        channel, decision = cell.channels[i], decisions[i]
         decision.area = decision.technology = decision.sensed = decision.level = NONE
-        decision.previous, decision.leased = previous_idle[i], False
-        decision.belief = decision.collision_price = decision.power = decision.rate = 0.0
-        decision.cap, decision.eligible = min(channel.cap, caps[i]), False
-        if channel.sensing:
-            decision.belief = predict(
-                channel, entry, previous_idle[i], seen.skipped, not settings.published
-            )
-            if settings.published:
-                decision.collision_price = entry.queue / settings.v
-            else:
-                decision.collision_price = collision_price(settings, channel, entry, worth)
-            if sensed and results[i] != NONE:
-                decision.technology, decision.sensed = seen.technology, results[i]
-                decision.eligible = settings.detection == 1
-        if blocked[i]:
-            decision.collision_price = np.inf
+        decision.previous, decision.leased = seen.previous_idle[i], False
+        decision.belief = decision.power = decision.rate = 0.0
+        decision.collision_price = np.inf if seen.blocked[i] else 0.0
+        decision.cap, decision.eligible = min(channel.cap, seen.power_caps[i]), False
+        if channel.sensing and sensed and seen.results[i] != NONE:
+            decision.technology, decision.sensed = seen.technology, seen.results[i]
+            decision.eligible = all_reported
 
 
 @kernel
@@ -104,22 +88,15 @@ def open_slot(
     if settings.learns_margin or settings.margin_db != 0:
         take_margins(cell, memory, seen.gains)
     weigh(cell, memory, queues.backlog, seen, chosen)
-    _appraise(cell, queues.ledger, seen, packet_worth(settings, chosen.offers), decisions)
-    set_prices(cell, memory, queues.backlog, seen, chosen)
+    _begin(cell, seen, decisions)
     stage = SENSED if len(seen.results) else PLANNING
-    terms = Terms(chosen.weights, seen.gains, seen.lease_prices, stage)
-    if stage == SENSED and settings.detection < 1:
-        # Unseen collisions are estimated from the busy readings of channels that might have had
-        # power, so which those are must not depend on the readings.
-        pmc.select(
-            cell, Terms(terms.weights, terms.gains, terms.lease_prices, SHORTLISTING), decisions
-        )
-    price = 0.0
+    terms, price = Terms(chosen.weights, seen.gains, seen.lease_prices, stage), 0.0
     if settings.published:
-        pmc_paper.select(cell, terms, decisions)
+        pmc_paper.open_channels(cell, queues.ledger, terms, decisions)
     else:
-        price = pmc.select(cell, terms, decisions)
+        price = pmc.open_channels(cell, queues.ledger, seen, terms, chosen)
     price = _share_power(cell, terms, decisions, price) if stage == SENSED else 0.0
+    set_prices(cell, memory, queues.backlog, seen, chosen)
     cost = 0.0
     for i in range(len(decisions)):
         decision = decisions[i]
@@ -148,9 +125,7 @@ def allocate(
     terms = Terms(weights, gains, in_hand, SENSED)
     price = 0.0
     if cell.settings[0].published:
-        pmc_paper.assign_in_hand(cell, terms, decisions, np.ones(len(planned), np.bool_))
+        pmc_paper.assign_in_hand(cell, terms, decisions)
     else:
-        price = pmc.select(cell, terms, decisions)
-        for i in range(len(planned)):
-            decisions[i].leased = planned[i].leased  # Paid for, whether powered or not.
+        price = pmc.assign_in_hand(cell, terms, decisions)
     return _share_power(cell, terms, decisions, price)

@@ -6,30 +6,12 @@ Z ← max(Z - η, 0) + collisions, its (13). Arrivals count only where the area 
 
 import numpy as np
 
-from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels.beliefs import observe
-from bandwise.pmc._kernels.collision_budget import (
-    SMALL_BURST,
-    learn_price,
-    learn_price_of_shutting,
-    packet_worth,
-    unseen_collisions,
-)
+from bandwise._support.jit import Floats, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.memory import compiled_memory_of
 from bandwise.pmc._kernels.pacing import learn_power_price, learn_worth
-from bandwise.pmc._kernels.power import clear_chance
-from bandwise.pmc._kernels.tables import (
-    BUSY,
-    FIXED,
-    IDLE,
-    NONE,
-    CellTables,
-    Choices,
-    Outcome,
-    Packed,
-    Queues,
-)
+from bandwise.pmc._kernels.tables import CellTables, Choices, Outcome, Packed, Queues
 from bandwise.pmc._kernels.weights import follow
+from bandwise.pmc._policies import pmc, pmc_paper
 from bandwise.pmc._stages import faults
 from bandwise.pmc._stages.selling import learn_from_deliveries, learn_from_sales
 
@@ -64,54 +46,6 @@ def _promised(decisions: Table, outcome: Outcome) -> Floats:
     return packets
 
 
-@kernel_leaf
-def _earned(technologies: Table, weights: Floats, decision: Record, power_price: float) -> float:
-    """What a sensing channel was expected to bring in, less its sensing and its power."""
-    money = 0.0 if decision.technology == NONE else -technologies[decision.technology].cost
-    if decision.power > 0:
-        packets = clear_chance(technologies, decision) * decision.rate
-        money += weights[decision.area] * packets - power_price * decision.power
-    return float(money)
-
-
-@kernel_leaf
-def _settle_channels(
-    cell: CellTables, before: Table, chosen: Choices, outcome: Outcome, ledger: Table
-) -> None:
-    settings, technologies = cell.settings[0], cell.technologies
-    worth = packet_worth(settings, chosen.offers)
-    for i in range(len(ledger)):
-        ledger[i] = before[i]
-        channel, decision, entry = cell.channels[i], chosen.channels[i], ledger[i]
-        if not channel.sensing:
-            continue
-        powered, collisions, unseen = decision.power > 0, outcome.collisions[i], 0.0
-        if not (outcome.witnessed or settings.published or channel.tolerance > 0):
-            collisions = 0  # Its sensor never misses, and a presumed collision would never drain.
-        if settings.detection < 1 and decision.technology != NONE:
-            errors = technologies[decision.technology]
-            unseen = unseen_collisions(settings, errors, decision, collisions)
-        entry.queue = max(entry.queue - channel.tolerance, 0.0) + collisions + unseen
-        entry.collisions += collisions
-        entry.unseen += unseen
-        if settings.published:
-            continue
-        risk = 1 - clear_chance(technologies, decision) if powered else 0.0
-        risk = settings.detection * risk + unseen
-        if settings.burst > SMALL_BURST:
-            learn_price(settings, channel, entry, risk)
-        elif decision.collision_price < np.inf and worth > 0:
-            earned = _earned(technologies, chosen.weights, decision, outcome.power_price)
-            learn_price_of_shutting(settings, channel, entry, risk, earned / worth)
-        if channel.activity != FIXED:
-            # An agent that delivered nothing may not have transmitted at all.
-            sent = powered and (len(outcome.delivered) == 0 or outcome.delivered[decision.area] > 0)
-            truth = (
-                NONE if not outcome.witnessed else BUSY if collisions else IDLE if sent else NONE
-            )
-            observe(channel, technologies, decision, entry, truth, settings.detection)
-
-
 @kernel
 def close_slot(
     tables: Packed, old: Packed, choices: Packed, happened: Packed, new: Packed, flows: Table
@@ -122,7 +56,12 @@ def close_slot(
     fault = _check(outcome)
     if fault:
         return fault, 0.0, 0.0, 0.0
-    _settle_channels(cell, before.ledger, chosen, outcome, after.ledger)
+    for i in range(len(after.ledger)):
+        after.ledger[i] = before.ledger[i]
+    if cell.settings[0].published:
+        pmc_paper.settle_channels(cell, outcome, after.ledger)
+    else:
+        pmc.settle_channels(cell, chosen, outcome, after.ledger)
     carried = outcome.delivered if len(outcome.delivered) else _promised(chosen.channels, outcome)
     for n in range(len(after.trend)):
         after.trend[n] = before.trend[n]
