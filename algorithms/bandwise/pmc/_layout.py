@@ -25,7 +25,7 @@ class Layout:
         self.market_at = [_positions(list(area.demand)) for area in cell.areas]
 
         self.settings = _settings(cell)
-        self.channels = np.array([_channel(c) for c in cell.channels], tables.CHANNEL)
+        self.channels = np.array([_channel(cell, c) for c in cell.channels], tables.CHANNEL)
         self.technologies = np.array(
             [(t.cost, t.false_alarm, t.missed_detection) for t in cell.sensing_technologies],
             tables.TECHNOLOGY,
@@ -118,12 +118,22 @@ def _positions(ids: list[str]) -> dict[str, int]:
     return {name: position for position, name in enumerate(ids)}
 
 
-def _channel(channel: Channel) -> tuple[Any, ...]:
+def _channel(cell: Cell, channel: Channel) -> tuple[Any, ...]:
     if chain := channel.transitions:
-        activity = (chain.stationary, chain.idle_to_idle, chain.busy_to_idle, tables.MARKOV)
+        activity, idle = tables.MARKOV, chain.stationary
     elif channel.learned:
-        activity = (PRIOR_IDLE, 0, 0, tables.LEARNED)
+        activity, idle = tables.LEARNED, PRIOR_IDLE
     else:
-        activity = (channel.idle_probability or 0, 0, 0, tables.FIXED)
-    cap = np.inf if channel.max_power is None else channel.max_power
-    return (cap, channel.collision_tolerance or 0, *activity, channel.band == "sensing")
+        activity, idle = tables.FIXED, channel.idle_probability or 0
+    values = {
+        "cap": np.inf if channel.max_power is None else channel.max_power,
+        "tolerance": channel.collision_tolerance or 0,
+        "idle_probability": idle,
+        "idle_to_idle": chain.idle_to_idle if chain else 0,
+        "busy_to_idle": chain.busy_to_idle if chain else 0,
+        "switch_on": channel.switch_on_probability or 0,
+        "activity": activity,
+        "sensing": channel.band == "sensing",
+        "untouchable": channel.collision_tolerance == 0 and cell.policy == "pmc",
+    }
+    return tuple(values[name] for name in tables.CHANNEL.names or ())

@@ -5,6 +5,9 @@ P_md of missed detections, the chance that it reads idle and the chance that it 
 
     σ = p (1 - P_fa) + (1 - p) P_md,        ω = p (1 - P_fa) / σ.
 
+Idle means idle when it is sensed. If the primary user then starts within the slot with chance s,
+a transmission is clear with chance ω (1 - s).
+
 A fixed channel keeps its p. A Markov channel's p is the forward filter: Bayes' rule on what the
 slot showed, then one step of the chain (the paper's section 5.5 assumes the last state known).
 A learned p is the running mean of those posteriors, weighted by the information in each.
@@ -31,6 +34,13 @@ def sensing_odds(belief: float, errors: Record) -> tuple[float, float]:
 
 
 @kernel
+def clear_odds(channel: Record, belief: float, errors: Record) -> tuple[float, float]:
+    """σ, and the chance that a channel that reads idle stays clear to the end of the slot."""
+    sigma, omega = sensing_odds(belief, errors)
+    return sigma, omega * (1 - channel.switch_on)
+
+
+@kernel
 def predict(channel: Record, entry: Record, previous: int, skipped: int, filtered: bool) -> float:
     """A channel's idle probability now, `skipped` slots after the ledger's belief applied."""
     if channel.activity == LEARNED:
@@ -45,23 +55,18 @@ def predict(channel: Record, entry: Record, previous: int, skipped: int, filtere
 
 
 @kernel_leaf
-def observe(
-    channel: Record,
-    technologies: Table,
-    decision: Record,
-    entry: Record,
-    truth: int,
-    detection: float,
-) -> None:
-    """Fold a closed slot into a channel's belief. `truth` is what a transmission seemed to show.
+def _posterior(
+    technologies: Table, decision: Record, truth: int, detection: float
+) -> tuple[float, float]:
+    """The chance that the channel was idle, and how much of one observation that rests on.
 
-    A clean one proves the channel idle only if every collision is detected.
+    A clean transmission proves the channel idle only if every collision is detected.
     """
     prior = posterior = decision.belief
     information = 0.0
     if truth == BUSY or (truth == IDLE and detection == 1):
-        posterior, information = float(truth), 1.0
-    elif decision.sensed != NONE:
+        return float(truth), 1.0
+    if decision.sensed != NONE:
         errors = technologies[decision.technology]
         sigma, omega = sensing_odds(prior, errors)
         if decision.sensed != BUSY:
@@ -73,8 +78,45 @@ def observe(
             # Fisher information, as a share of that of seeing the true state.
             contrast = 1 - errors.false_alarm - errors.missed_detection
             information = contrast**2 * prior * (1 - prior) / (sigma * (1 - sigma))
+    return posterior, information
+
+
+@kernel
+def _allow_for_starts(
+    channel: Record, omega: float, truth: int, detection: float
+) -> tuple[float, float]:
+    """After a transmission: the chance that the channel was idle, and that it then is next time.
+
+    A collision may be with a primary user that started in mid-slot. Such a user is still on the
+    air in the next slot, as far as `idle_to_idle` allows.
+    """
+    starts = channel.switch_on
+    if_hit, if_clear = (1.0, 0.0) if truth == BUSY else (1 - detection, 1.0)
+    idle = omega * (starts * if_hit + (1 - starts) * if_clear)
+    if idle == 0:
+        return 0.0, 0.0
+    brief = max(starts - (1 - channel.idle_to_idle), 0.0)
+    idle_again = omega * (brief * if_hit + (channel.idle_to_idle - brief) * if_clear)
+    return idle / (idle + (1 - omega) * if_hit), min(idle_again / idle, 1.0)
+
+
+@kernel_leaf
+def observe(
+    channel: Record,
+    technologies: Table,
+    decision: Record,
+    entry: Record,
+    truth: int,
+    detection: float,
+) -> None:
+    """Fold a closed slot into a channel's belief. `truth` is what a transmission seemed to show."""
+    prior, stays_idle = decision.belief, channel.idle_to_idle
+    posterior, information = _posterior(technologies, decision, truth, detection)
+    if channel.switch_on > 0 and truth != NONE:
+        omega = _posterior(technologies, decision, NONE, detection)[0]
+        posterior, stays_idle = _allow_for_starts(channel, omega, truth, detection)
     if channel.activity == MARKOV:
-        entry.belief = posterior * channel.idle_to_idle + (1 - posterior) * channel.busy_to_idle
+        entry.belief = posterior * stays_idle + (1 - posterior) * channel.busy_to_idle
     elif channel.activity == LEARNED:
         belief = prior + (posterior - prior) / (entry.evidence + 1)
         evidence = entry.evidence + information

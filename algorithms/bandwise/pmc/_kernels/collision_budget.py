@@ -46,20 +46,34 @@ def book_collisions(channel: Record, entry: Record, reported: int, unseen: float
 
 
 @kernel
-def unseen_collisions(settings: Record, errors: Record, decision: Record, reported: int) -> float:
+def is_barred(channel: Record, errors: Record) -> bool:
+    """Whether a tolerance of 0 rules out using the channel with this sensor."""
+    return bool(channel.untouchable and (errors.missed_detection > 0 or channel.switch_on > 0))
+
+
+@kernel
+def unseen_collisions(
+    settings: Record, channel: Record, errors: Record, decision: Record, reported: int
+) -> float:
     """What to add to Z, beyond the reports, so that its mean covers all collisions.
 
+    A share d of collisions is reported, and a share s of transmissions on an idle channel meets a
+    primary user that starts in mid-slot. So one that brings no report is charged the chance that
+    it did, c = (1 - d) s / (1 - d s).
+
     A sensor that misses a share m of busy slots misses m / (1 - m) for each one that it catches,
-    whatever the primary user does. Above m = ½ one such charge could overshoot the burst, so
-    each transmission counts as a collision instead.
+    whatever the primary user does. Each of those is charged what the reports and c leave of it.
+    Above m = ½ one such charge could overshoot the burst, so each transmission counts in full.
     """
-    missed = errors.missed_detection
+    missed, unreported = errors.missed_detection, decision.power > 0 and reported == 0
     if missed > 0.5:
-        return 1.0 if decision.power > 0 and reported == 0 else 0.0
+        return 1.0 if unreported else 0.0
+    unheard = 1 - settings.detection
+    started = unheard * channel.switch_on / (1 - settings.detection * channel.switch_on)
     # A reading that never came counts as busy: the agent may have held it back because it was.
     if decision.eligible and decision.sensed != IDLE:
-        return float((1 - settings.detection) * missed / (1 - missed))
-    return 0.0
+        return float(unheard * (1 - started) * missed / (1 - missed))
+    return float(started) if unreported else 0.0
 
 
 @kernel_leaf

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from bandwise._support.jit import Floats, Ints, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels.beliefs import sensing_odds
+from bandwise.pmc._kernels.beliefs import clear_odds
+from bandwise.pmc._kernels.collision_budget import is_barred
 from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, PLANNING, SENSED, CellTables, Terms
 from bandwise.pmc._kernels.water_filling import floor_of
 
@@ -76,9 +77,9 @@ def list_options(
         for k in range(ways[0], ways[1]):
             sigma, omega, fee = 1.0, 1.0, lease_prices[i]
             if channel.sensing:
-                if channel.tolerance == 0 and technologies[k].missed_detection > 0:
+                if is_barred(channel, technologies[k]):
                     continue
-                sigma, omega = sensing_odds(decision.belief, technologies[k])
+                sigma, omega = clear_odds(channel, decision.belief, technologies[k])
                 sigma = 1.0 if stage == SENSED else sigma
                 fee = technologies[k].cost if stage == PLANNING else 0.0
                 fee += sigma * (1 - omega) * decision.collision_price

@@ -9,16 +9,16 @@ import math
 import numpy as np
 
 from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels.beliefs import sensing_odds
+from bandwise.pmc._kernels.beliefs import clear_odds
 from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Terms
 from bandwise.pmc._kernels.water_filling import floor_of, pour, vessels
 
 
 @kernel_leaf
-def clear_chance(technologies: Table, decision: Record) -> float:
+def clear_chance(channel: Record, technologies: Table, decision: Record) -> float:
     """ω once sensing is done: 1 for a leased channel, 0 for one that is not in hand."""
     if decision.sensed == IDLE:
-        return sensing_odds(decision.belief, technologies[decision.technology])[1]
+        return clear_odds(channel, decision.belief, technologies[decision.technology])[1]
     return 1.0 if decision.leased else 0.0
 
 
@@ -33,7 +33,8 @@ def give_power(cell: CellTables, terms: Terms, decisions: Table) -> float:
         area = decisions[i].area
         slope[i], floor[i], cap[i] = 0.0, np.inf, decisions[i].cap
         if area != NONE:
-            slope[i] = weights[area] * clear_chance(technologies, decisions[i]) * rate_scale / LN2
+            clear = clear_chance(channels[i], technologies, decisions[i])
+            slope[i] = weights[area] * clear * rate_scale / LN2
             floor[i] = floor_of(slope[i], gains[area, i])
     price = pour(slope, floor, cap, settings[0].max_power, power)
     for i in range(count):

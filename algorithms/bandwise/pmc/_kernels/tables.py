@@ -50,8 +50,10 @@ CHANNEL = np.dtype(
         ("idle_probability", "f8"),  # Stationary for a Markov channel; the prior for a learned one.
         ("idle_to_idle", "f8"),
         ("busy_to_idle", "f8"),
+        ("switch_on", "f8"),  # The chance that an idle primary user starts within the slot.
         ("activity", "i1"),
         ("sensing", "?"),
+        ("untouchable", "?"),  # It may be used only where no collision is possible.
     ],
     align=True,
 )

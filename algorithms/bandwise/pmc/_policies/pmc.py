@@ -130,12 +130,11 @@ def assign_in_hand(cell: CellTables, terms: Terms, decisions: Table) -> float:
 
 
 @kernel_leaf
-def _earned(technologies: Table, weights: Floats, decision: Record, power_price: float) -> float:
+def _earned(weights: Floats, decision: Record, clear: float, power_price: float) -> float:
     """What a sensing channel was expected to bring in, less its sensing and its power."""
-    money = 0.0 if decision.technology == NONE else -technologies[decision.technology].cost
+    money = -decision.fee
     if decision.power > 0:
-        packets = clear_chance(technologies, decision) * decision.rate
-        money += weights[decision.area] * packets - power_price * decision.power
+        money += weights[decision.area] * (clear * decision.rate) - power_price * decision.power
     return float(money)
 
 
@@ -153,14 +152,14 @@ def settle_channels(cell: CellTables, chosen: Choices, outcome: Outcome, ledger:
             collisions = 0  # Its sensor never misses, and a presumed collision would never drain.
         if settings.detection < 1 and decision.technology != NONE:
             errors = technologies[decision.technology]
-            unseen = unseen_collisions(settings, errors, decision, collisions)
+            unseen = unseen_collisions(settings, channel, errors, decision, collisions)
         book_collisions(channel, entry, collisions, unseen)
-        risk = 1 - clear_chance(technologies, decision) if powered else 0.0
-        risk = settings.detection * risk + unseen
+        clear = clear_chance(channel, technologies, decision) if powered else 1.0
+        risk = settings.detection * (1 - clear) + unseen
         if settings.burst > SMALL_BURST:
             learn_price(settings, channel, entry, risk)
         elif decision.collision_price < np.inf and worth > 0:
-            earned = _earned(technologies, chosen.weights, decision, outcome.power_price)
+            earned = _earned(chosen.weights, decision, clear, outcome.power_price)
             learn_price_of_shutting(settings, channel, entry, risk, earned / worth)
         if channel.activity != FIXED:
             # An agent that delivered nothing may not have transmitted at all.

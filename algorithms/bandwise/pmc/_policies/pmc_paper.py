@@ -267,7 +267,11 @@ def _select_with(
             omega[i] = 1.0 if lease_prices[i] < np.inf else 0.0
             continue
         if technology == NONE:
-            sigma, omega[i], cost[i] = 1.0, clear_chance(technologies, decisions[i]), 0.0
+            sigma, omega[i], cost[i] = (
+                1.0,
+                clear_chance(channels[i], technologies, decisions[i]),
+                0.0,
+            )
         else:
             sigma, omega[i] = sensing_odds(decision.belief, technologies[technology])
             cost[i] = technologies[technology].cost
@@ -301,7 +305,7 @@ def _assign_usable(cell: CellTables, terms: Terms, decisions: Table, usable: Fla
     omega, technologies = np.zeros(len(decisions)), cell.technologies
     for i in range(len(decisions)):
         if usable[i]:
-            omega[i] = clear_chance(technologies, decisions[i])
+            omega[i] = clear_chance(cell.channels[i], technologies, decisions[i])
     areas = assign(terms.weights, terms.gains, omega, cell.settings[0].max_power)
     for i in range(len(decisions)):
         decisions[i].area = areas[i]
