@@ -4,7 +4,7 @@ A channel with tolerance η (collisions a slot) has the queue Z ← max(Z - η, 
 paper's (13). It gets power only while one more collision would leave Z within the burst B, so
 any T slots hold at most η T + B collisions. Within that, a collision costs z (money):
 
-    z = mean(w) × rate_scale × exp(φ + Z / B - ½).
+    z = packet_worth × the channel's rate_scale × exp(φ + Z / B - ½).
 
 The price is steered so that a channel takes risk at about its tolerance: faster while its
 collision queue is short, slower while it is long. It learns from the *chance* of a collision in
@@ -77,12 +77,12 @@ def unseen_collisions(
 
 
 @kernel_leaf
-def packet_worth(settings: Record, offers: Table) -> float:
-    """What one bit per second per hertz earns in a slot, in the mean area."""
+def packet_worth(offers: Table) -> float:
+    """The mean over the areas of θ, or of w where an area runs on V."""
     total = 0.0
     for offer in offers:
         total += offer.worth
-    return float(total / len(offers) * settings.rate_scale)
+    return float(total / len(offers))
 
 
 @kernel
@@ -91,7 +91,8 @@ def collision_price(settings: Record, channel: Record, entry: Record, worth: flo
     burst = settings.burst
     if max(entry.queue - channel.tolerance, 0.0) + 1 > burst:
         return np.inf
-    return worth * math.exp(entry.log_price + SURCHARGE * (entry.queue / burst - 0.5))
+    exponent = entry.log_price + SURCHARGE * (entry.queue / burst - 0.5)
+    return float(worth * channel.rate_scale * math.exp(exponent))
 
 
 @kernel

@@ -84,7 +84,7 @@ def list_options(
                 fee = technologies[k].cost if stage == PLANNING else 0.0
                 fee += sigma * (1 - omega) * decision.collision_price
             for j in areas[first[i] : first[i + 1]]:
-                slope = weights[j] * omega * settings.rate_scale / LN2
+                slope = weights[j] * omega * channel.rate_scale / LN2
                 floor = floor_of(slope, gains[j, i])
                 if floor < np.inf and sigma > RAREST:
                     option = options[count]

@@ -27,21 +27,22 @@ def give_power(cell: CellTables, terms: Terms, decisions: Table) -> float:
     """Fill in powers and rates, and return the price of power."""
     settings, channels, technologies = cell.settings, cell.channels, cell.technologies
     weights, gains = terms.weights, terms.gains
-    count, rate_scale = len(channels), settings[0].rate_scale
+    count = len(channels)
     slope, floor, cap, power = vessels(count)
     for i in range(count):
         area = decisions[i].area
         slope[i], floor[i], cap[i] = 0.0, np.inf, decisions[i].cap
         if area != NONE:
             clear = clear_chance(channels[i], technologies, decisions[i])
-            slope[i] = weights[area] * clear * rate_scale / LN2
+            slope[i] = weights[area] * clear * channels[i].rate_scale / LN2
             floor[i] = floor_of(slope[i], gains[area, i])
     price = pour(slope, floor, cap, settings[0].max_power, power)
     for i in range(count):
         decision = decisions[i]
         if power[i] > 0:
             decision.power = power[i]
-            decision.rate = rate_scale * math.log1p(gains[decision.area, i] * power[i]) / LN2
+            nats = math.log1p(gains[decision.area, i] * power[i])
+            decision.rate = channels[i].rate_scale * nats / LN2
         else:
             decision.area = NONE
     return price
@@ -56,7 +57,7 @@ def power_levels(cell: CellTables, gains: Floats, decisions: Table) -> None:
         if decision.area != NONE:
             level = cell.levels[decision.level]
             decision.power, decision.level = level.snr / gains[decision.area, i], level.number
-            decision.rate = settings.rate_scale * level.efficiency
+            decision.rate = cell.channels[i].rate_scale * level.efficiency
             total, count = total + decision.power, count + 1
     # A hair more, so that rounding leaves no SNR under its level; but the limits come first.
     stretch = min(1 + 1e-12, settings.max_power * (1 - (count + 1) * 2.0**-51) / total)

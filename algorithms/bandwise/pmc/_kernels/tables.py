@@ -46,6 +46,7 @@ SETTINGS = np.dtype(
 CHANNEL = np.dtype(
     [
         ("cap", "f8"),
+        ("rate_scale", "f8"),  # Packets a slot for each bit/s/Hz, at this channel's width.
         ("tolerance", "f8"),
         ("idle_probability", "f8"),  # Stationary for a Markov channel; the prior for a learned one.
         ("idle_to_idle", "f8"),

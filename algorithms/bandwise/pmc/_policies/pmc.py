@@ -97,7 +97,7 @@ def _select(cell: CellTables, terms: Terms, decisions: Table) -> float:
 def _appraise(cell: CellTables, ledger: Table, seen: Observation, chosen: Choices) -> None:
     """Give each sensing channel its chance of being idle and its price of a collision."""
     settings = cell.settings[0]
-    worth = packet_worth(settings, chosen.offers)
+    worth = packet_worth(chosen.offers)
     for i in range(len(ledger)):
         channel, entry, decision = cell.channels[i], ledger[i], chosen.channels[i]
         if channel.sensing:
@@ -142,7 +142,7 @@ def _earned(weights: Floats, decision: Record, clear: float, power_price: float)
 def settle_channels(cell: CellTables, chosen: Choices, outcome: Outcome, ledger: Table) -> None:
     """Book each sensing channel's collisions, and learn its price and its chance of being idle."""
     settings, technologies = cell.settings[0], cell.technologies
-    worth = packet_worth(settings, chosen.offers)
+    worth = packet_worth(chosen.offers)
     for i in range(len(ledger)):
         channel, decision, entry = cell.channels[i], chosen.channels[i], ledger[i]
         if not channel.sensing:
@@ -160,7 +160,9 @@ def settle_channels(cell: CellTables, chosen: Choices, outcome: Outcome, ledger:
             learn_price(settings, channel, entry, risk)
         elif decision.collision_price < np.inf and worth > 0:
             earned = _earned(chosen.weights, decision, clear, outcome.power_price)
-            learn_price_of_shutting(settings, channel, entry, risk, earned / worth)
+            learn_price_of_shutting(
+                settings, channel, entry, risk, earned / (worth * channel.rate_scale)
+            )
         if channel.activity != FIXED:
             # An agent that delivered nothing may not have transmitted at all.
             sent = powered and (len(outcome.delivered) == 0 or outcome.delivered[decision.area] > 0)
