@@ -103,22 +103,20 @@ class Controller:
         skipped: int = 0,
         sensing: tuple[int, ArrayLike] | None = None,
         power_caps: ArrayLike | None = None,
+        permit_caps: ArrayLike | None = None,
     ) -> Decision:
         """Set prices and choose what to sense and lease.
 
         `skipped` counts the slots since the last settled one. Given `sensing`, a technology's
         index and its results, this is `step`: power is allocated too. `power_caps` holds the most
         power for each channel in this slot; infinite for no limit.
+
+        `permit_caps` holds the cap of each channel's permits, and is infinite where none lasts
+        through the slot. A channel that `needs_permit` gets no power without one.
         """
         layout, by_channel = self.layout, self._by_channel
         remembered = self._checked(queues)
-        technology, results, caps = NONE, _NO_INTS, self._uncapped
-        if power_caps is not None:
-            if self.cell.policy == "pmc-paper":
-                raise Invalid(
-                    "pmc-paper does not define them; use the policy pmc", field="power_caps"
-                )
-            caps = _array(power_caps, np.float64, by_channel, "power_caps")
+        technology, results = NONE, _NO_INTS
         if sensing is not None:
             technology, results = (
                 int(sensing[0]),
@@ -133,7 +131,8 @@ class Controller:
             gain,
             _array(lease_prices, np.float64, by_channel, "lease_prices"),
             self._nothing if blocked is None else _array(blocked, np.bool_, by_channel, "blocked"),
-            caps,
+            self._uncapped if power_caps is None else self._caps(power_caps, "power_caps"),
+            self._uncapped if permit_caps is None else self._caps(permit_caps, "permit_caps"),
             self._unknown
             if previous_idle is None
             else _array(previous_idle, np.int64, by_channel, "previous_idle"),
@@ -152,8 +151,14 @@ class Controller:
         decision.offers = offers
         return decision
 
-    def allocate(self, plan: Decision, idle: ArrayLike) -> Decision:
-        """Give out the power, knowing which of the sensed channels were found `idle`."""
+    def allocate(
+        self, plan: Decision, idle: ArrayLike, *, permit_caps: ArrayLike | None = None
+    ) -> Decision:
+        """Give out the power, knowing which of the sensed channels were found `idle`.
+
+        `permit_caps` are as in `plan`, for permits that may have changed since. They can only
+        lower the plan's caps.
+        """
         prices, admit, planned, cost, _, weights, gains = (
             _typed(plan) if plan.offers is None else plan
         )
@@ -161,7 +166,10 @@ class Controller:
             raise Invalid("this plan was made for another cell")
         found = _array(idle, np.bool_, self._by_channel, "idle")
         decisions = np.empty(self._by_channel, DECISION)
-        price = entries.allocate(self._tables, weights, gains, planned, found, decisions)
+        caps = _NO_FLOATS if permit_caps is None else self._caps(permit_caps, "permit_caps")
+        if len(caps) and not caps.min() >= 0:
+            raise faults.refusal(faults.PERMIT_CAPS)
+        price = entries.allocate(self._tables, weights, gains, planned, found, caps, decisions)
         decision = Decision(prices, admit, decisions, cost, price, weights, gains)
         decision.offers = plan.offers
         return decision
@@ -209,6 +217,11 @@ class Controller:
         price = float(decision.power_price)
         outcome = Outcome(nothing, powered, nothing, False, price, _NO_FLOATS, _NO_FLOATS)
         return self._close(queues, decision, outcome, self._unread)
+
+    def _caps(self, caps: ArrayLike, field: str) -> Floats:
+        if self.cell.policy == "pmc-paper":
+            raise Invalid("pmc-paper does not define them; use the policy pmc", field=field)
+        return _array(caps, np.float64, self._by_channel, field)
 
     def _per_area(self, values: ArrayLike, field: str) -> Floats:
         return _array(values, np.float64, self._by_area, field)

@@ -24,6 +24,7 @@ class Layout:
         self.sensing_at = {c.id: self.channel_at[c.id] for c in cell.sensing_channels}
         self.leasing_at = {c: i for c, i in self.channel_at.items() if c not in self.sensing_at}
         self.market_at = [_positions(list(area.demand)) for area in cell.areas]
+        self.needs_permits = any(channel.needs_permit for channel in cell.channels)
 
         self.settings = _settings(cell)
         self.channels = np.array([_channel(cell, c) for c in cell.channels], tables.CHANNEL)
@@ -142,6 +143,7 @@ def _channel(cell: Cell, channel: Channel) -> tuple[Any, ...]:
         "switch_on": channel.switch_on_probability or 0,
         "activity": activity,
         "sensing": channel.band == "sensing",
+        "needs_permit": bool(channel.needs_permit),
         "untouchable": channel.collision_tolerance == 0 and cell.policy == "pmc",
     }
     return tuple(values[name] for name in tables.CHANNEL.names or ())

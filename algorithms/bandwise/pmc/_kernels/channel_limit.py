@@ -5,8 +5,14 @@ Its price μ comes from the continuous knapsack: keep the channels with the most
 
 import numpy as np
 
-from bandwise._support.jit import Floats, Ints, Table, kernel
-from bandwise.pmc._kernels.tables import NONE
+from bandwise._support.jit import Floats, Ints, Record, Table, kernel
+from bandwise.pmc._kernels.tables import NONE, SENSED
+
+
+@kernel
+def places(settings: Record, stage: int) -> float:
+    """Before sensing, half a channel more is expected than may have power: some will read busy."""
+    return float(settings.max_channels + (0.0 if stage == SENSED else 0.5))
 
 
 @kernel

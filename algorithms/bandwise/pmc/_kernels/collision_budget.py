@@ -96,6 +96,12 @@ def collision_price(settings: Record, channel: Record, entry: Record, worth: flo
 
 
 @kernel
+def slots_of_rest(settings: Record, channel: Record, entry: Record) -> float:
+    """How many slots must close before a shut channel is usable; infinite at a tolerance of 0."""
+    return float(max(np.ceil((entry.queue + 1 - settings.burst) / channel.tolerance - 1), 1.0))
+
+
+@kernel
 def learn_price(settings: Record, channel: Record, entry: Record, risk: float) -> None:
     """Adjust a channel's price after a slot in which it collided with probability `risk`."""
     tolerance = channel.tolerance

@@ -10,6 +10,7 @@ import numpy as np
 
 from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.beliefs import clear_odds
+from bandwise.pmc._kernels.levels import best_level, highest_level
 from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Terms
 from bandwise.pmc._kernels.water_filling import floor_of, pour, vessels
 
@@ -20,6 +21,20 @@ def clear_chance(channel: Record, technologies: Table, decision: Record) -> floa
     if decision.sensed == IDLE:
         return clear_odds(channel, decision.belief, technologies[decision.technology])[1]
     return 1.0 if decision.leased else 0.0
+
+
+@kernel_leaf
+def surplus(levels: Table, worth: float, gain: float, cap: float, price: float) -> float:
+    """The most that one channel nets at this price of power. `worth` is money for each bit/s/Hz."""
+    if worth * gain == 0:
+        return 0.0
+    if len(levels):
+        level = best_level(levels, highest_level(levels, cap * gain), price / (worth * gain))
+        if level == NONE:
+            return 0.0
+        return float(worth * levels[level].efficiency - price * levels[level].snr / gain)
+    power = min(worth / (LN2 * price) - 1 / gain, cap)
+    return worth * math.log1p(gain * power) / LN2 - price * power if power > 0 else 0.0
 
 
 @kernel
@@ -40,7 +55,7 @@ def give_power(cell: CellTables, terms: Terms, decisions: Table) -> float:
     for i in range(count):
         decision = decisions[i]
         if power[i] > 0:
-            decision.power = power[i]
+            decision.power = min(power[i], decision.cap)  # Whatever `pour` rounded.
             nats = math.log1p(gains[decision.area, i] * power[i])
             decision.rate = channels[i].rate_scale * nats / LN2
         else:

@@ -54,6 +54,7 @@ CHANNEL = np.dtype(
         ("switch_on", "f8"),  # The chance that an idle primary user starts within the slot.
         ("activity", "i1"),
         ("sensing", "?"),
+        ("needs_permit", "?"),
         ("untouchable", "?"),  # It may be used only where no collision is possible.
     ],
     align=True,
@@ -129,6 +130,8 @@ DECISION = np.dtype(
         ("leased", "?"),
         ("eligible", "?"),  # It might get power if it reads idle; settled before the reading.
         ("level", "i1"),
+        ("reason", "i1"),  # Why it has power or not; see `reasons`.
+        ("figure", "<f4"),  # The number that goes with that reason.
     ]
 )
 OFFER = np.dtype(
@@ -183,6 +186,7 @@ class Observation(NamedTuple):
     lease_prices: Floats
     blocked: Flags
     power_caps: Floats
+    permit_caps: Floats
     previous_idle: Ints
     skipped: int
     technology: int

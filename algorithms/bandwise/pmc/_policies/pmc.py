@@ -16,6 +16,7 @@ import numpy as np
 
 from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.beliefs import observe, predict
+from bandwise.pmc._kernels.channel_limit import places
 from bandwise.pmc._kernels.collision_budget import (
     SMALL_BURST,
     book_collisions,
@@ -23,11 +24,13 @@ from bandwise.pmc._kernels.collision_budget import (
     learn_price,
     learn_price_of_shutting,
     packet_worth,
+    slots_of_rest,
     unseen_collisions,
 )
 from bandwise.pmc._kernels.levels import Picks, choose_levels
 from bandwise.pmc._kernels.options import contending_areas, list_options
 from bandwise.pmc._kernels.power import clear_chance
+from bandwise.pmc._kernels.reasons import BUDGET, NO_PERMIT, rule_out
 from bandwise.pmc._kernels.selection import choose
 from bandwise.pmc._kernels.tables import (
     BUSY,
@@ -58,15 +61,13 @@ def _select(cell: CellTables, terms: Terms, decisions: Table) -> float:
     """
     settings, channels, stage = cell.settings[0], cell.channels, terms.stage
     slack = SHORTLIST_ROOM if stage == SHORTLISTING else 1.0
-    # Before sensing, half a channel more is expected than may have power: some will read busy.
-    places = settings.max_channels + (0.0 if stage == SENSED else 0.5)
-    limits = Limits(slack * settings.max_power, slack * places)
+    limits = Limits(slack * settings.max_power, slack * places(settings, stage))
     kinds = len(cell.technologies) if stage == PLANNING else 0
     at_once = kinds if settings.mixed_sensing else min(kinds, 1)
     contenders = contending_areas(terms.weights, terms.gains)
     room = np.empty(len(contenders[1]) * max(at_once, 1), OPTION)
     picks, levels = np.full((2, len(channels)), NONE)
-    best, price = 0.0, 0.0
+    best = best_price = price = 0.0
     for k in range(0, max(kinds, 1), max(at_once, 1)):
         options = room[: list_options(cell, terms, decisions, contenders, (k, k + at_once), room)]
         if len(cell.levels):
@@ -77,7 +78,7 @@ def _select(cell: CellTables, terms: Terms, decisions: Table) -> float:
             value, price = choose(options, limits, best, price, picks)
         if value <= best:
             continue
-        best = value
+        best, best_price = value, price
         for i in range(len(channels)):
             decision, chosen = decisions[i], picks[i] != NONE
             if stage == SHORTLISTING:
@@ -90,7 +91,7 @@ def _select(cell: CellTables, terms: Terms, decisions: Table) -> float:
                 decision.eligible = chosen
                 decision.technology = options[picks[i]].technology if chosen else NONE
             decision.leased = chosen and not channels[i].sensing
-    return price if best > 0 else 0.0
+    return best_price
 
 
 @kernel_leaf
@@ -104,6 +105,8 @@ def _appraise(cell: CellTables, ledger: Table, seen: Observation, chosen: Choice
             decision.belief = predict(channel, entry, decision.previous, seen.skipped, True)
             if decision.collision_price < np.inf:
                 decision.collision_price = collision_price(settings, channel, entry, worth)
+                if decision.collision_price == np.inf:
+                    rule_out(decision, BUDGET, slots_of_rest(settings, channel, entry))
 
 
 @kernel
@@ -157,7 +160,8 @@ def settle_channels(cell: CellTables, chosen: Choices, outcome: Outcome, ledger:
         clear = clear_chance(channel, technologies, decision) if powered else 1.0
         risk = settings.detection * (1 - clear) + unseen
         if settings.burst > SMALL_BURST:
-            learn_price(settings, channel, entry, risk)
+            if decision.reason != NO_PERMIT:  # Or a long wait for one would wear the price down.
+                learn_price(settings, channel, entry, risk)
         elif decision.collision_price < np.inf and worth > 0:
             earned = _earned(chosen.weights, decision, clear, outcome.power_price)
             learn_price_of_shutting(

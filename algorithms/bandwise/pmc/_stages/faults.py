@@ -7,13 +7,14 @@ in Python would take longer than the stage.
 from bandwise._model.errors import Invalid
 
 SOUND, MARKET, GAINS, LEASE_PRICES, POWER_CAPS, ARRIVALS, COLLISIONS, DELIVERED = range(8)
-ONGOING, REVENUE = range(8, 10)
+ONGOING, REVENUE, PERMIT_CAPS = range(8, 11)
 
 _CAUSES = {
     MARKET: ("market", "must index each area's market states"),
     GAINS: ("gains", "must lie between 0 and 1e30"),
     LEASE_PRICES: ("lease_prices", "must be at least 0"),
     POWER_CAPS: ("power_caps", "must be at least 0"),
+    PERMIT_CAPS: ("permit_caps", "must be at least 0"),
     COLLISIONS: ("collisions", "must be counts, of at least 0"),
     ARRIVALS: ("arrivals", "must lie between 0 and 1e15"),
     ONGOING: ("ongoing", "must lie between 0 and 1e15"),

@@ -8,7 +8,8 @@ and powers that serve the queues, its (29) and (47).
 
 import numpy as np
 
-from bandwise._support.jit import Flags, Floats, Table, kernel, kernel_leaf
+from bandwise._support.jit import Flags, Floats, Record, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels import reasons
 from bandwise.pmc._kernels.memory import compiled_memory_of
 from bandwise.pmc._kernels.power import give_power, power_levels
 from bandwise.pmc._kernels.tables import (
@@ -43,7 +44,19 @@ def _check(cell: CellTables, seen: Observation) -> int:
     for cap in seen.power_caps:
         if not cap >= 0:
             return faults.POWER_CAPS
+    for cap in seen.permit_caps:
+        if not cap >= 0:
+            return faults.PERMIT_CAPS
     return faults.SOUND
+
+
+@kernel
+def _hold_to_permit(channel: Record, decision: Record, cap: float) -> None:
+    """`cap` is infinite if no permit names the channel."""
+    if cap == 0 or (channel.needs_permit and cap == np.inf):
+        cap = 0.0
+        reasons.rule_out(decision, reasons.NO_PERMIT, 0.0)
+    decision.cap = min(decision.cap, cap)
 
 
 @kernel_leaf
@@ -54,12 +67,17 @@ def _begin(cell: CellTables, seen: Observation, decisions: Table) -> None:
         channel, decision = cell.channels[i], decisions[i]
         decision.area = decision.technology = decision.sensed = decision.level = NONE
         decision.previous, decision.leased = seen.previous_idle[i], False
-        decision.belief = decision.power = decision.rate = 0.0
-        decision.collision_price = np.inf if seen.blocked[i] else 0.0
+        decision.belief = decision.collision_price = decision.power = decision.rate = 0.0
+        decision.reason, decision.figure = reasons.PLANNED, 0.0
         decision.cap, decision.eligible = min(channel.cap, seen.power_caps[i]), False
         if channel.sensing and sensed and seen.results[i] != NONE:
             decision.technology, decision.sensed = seen.technology, seen.results[i]
             decision.eligible = all_reported
+        if seen.blocked[i]:
+            reasons.rule_out(decision, reasons.BLOCKED, 0.0)
+        _hold_to_permit(channel, decision, seen.permit_caps[i])
+        if decision.cap == 0 and decision.reason == reasons.PLANNED:
+            decision.reason = reasons.ZERO_CAP
 
 
 @kernel
@@ -95,7 +113,9 @@ def open_slot(
         pmc_paper.open_channels(cell, queues.ledger, terms, decisions)
     else:
         price = pmc.open_channels(cell, queues.ledger, seen, terms, chosen)
-    price = _share_power(cell, terms, decisions, price) if stage == SENSED else 0.0
+    if stage == SENSED:
+        price = _share_power(cell, terms, decisions, price)
+    reasons.explain(cell, terms, decisions, price)
     set_prices(cell, memory, queues.backlog, seen, chosen)
     cost = 0.0
     for i in range(len(decisions)):
@@ -106,26 +126,45 @@ def open_slot(
         elif decision.technology != NONE:
             decision.fee = cell.technologies[decision.technology].cost
         cost += decision.fee
-    return faults.SOUND, cost, price
+    return faults.SOUND, cost, price if stage == SENSED else 0.0
 
 
 @kernel
 def allocate(
-    tables: Packed, weights: Floats, gains: Floats, planned: Table, idle: Flags, decisions: Table
+    tables: Packed,
+    weights: Floats,
+    gains: Floats,
+    planned: Table,
+    idle: Flags,
+    permit_caps: Floats,
+    decisions: Table,
 ) -> float:
-    """Share the power among the leased channels and those sensed idle; return its price."""
+    """Share the power among the leased channels and those sensed idle; return its price.
+
+    `permit_caps` is empty if the plan's caps stand.
+    """
     cell = CellTables(*tables)
     in_hand = np.full(len(planned), np.inf)
     for i in range(len(planned)):
         decisions[i] = planned[i]
-        if planned[i].technology != NONE:
-            decisions[i].sensed = IDLE if idle[i] else BUSY
-        if planned[i].leased:
+        decision = decisions[i]
+        if decision.technology != NONE:
+            decision.sensed = IDLE if idle[i] else BUSY
+        if decision.leased:
             in_hand[i] = 0.0
+        if decision.power > 0:  # It was allocated before, perhaps under a higher cap.
+            decision.power = decision.rate = decision.figure = 0.0
+            decision.area, decision.level, decision.reason = NONE, NONE, reasons.PLANNED
+        elif decision.reason == reasons.UNKNOWN and (decision.leased or decision.sensed != NONE):
+            decision.reason = reasons.PLANNED  # By a release that kept no reasons.
+        if len(permit_caps):
+            _hold_to_permit(cell.channels[i], decision, permit_caps[i])
     terms = Terms(weights, gains, in_hand, SENSED)
     price = 0.0
     if cell.settings[0].published:
         pmc_paper.assign_in_hand(cell, terms, decisions)
     else:
         price = pmc.assign_in_hand(cell, terms, decisions)
-    return _share_power(cell, terms, decisions, price)
+    price = _share_power(cell, terms, decisions, price)
+    reasons.explain(cell, terms, decisions, price)
+    return price
