@@ -1,9 +1,9 @@
 """The controller on arrays: what the service, the simulator and an importing program all run."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
@@ -49,6 +49,15 @@ class Decision(_Decided):
 
     # Beside the tuple, as programs unpack its seven fields.
     offers: Table | None = None
+    _edited = False
+
+    def _replace(self, /, **fields: Any) -> Self:
+        """A copy with some fields replaced, which can still be allocated and settled."""
+        copy = super()._replace(**fields)
+        copy.offers, copy._edited = self.offers, True
+        return copy
+
+    __replace__ = _replace
 
 
 class Settlement(NamedTuple):
@@ -159,9 +168,9 @@ class Controller:
         `permit_caps` are as in `plan`, for permits that may have changed since. They can only
         lower the plan's caps.
         """
-        prices, admit, planned, cost, _, weights, gains = (
-            _typed(plan) if plan.offers is None else plan
-        )
+        if plan.offers is None or plan._edited:
+            plan = self._vetted(plan)
+        prices, admit, planned, cost, _, weights, gains = plan
         if gains.shape != self._by_both or planned.shape != self._by_channel:
             raise Invalid("this plan was made for another cell")
         found = _array(idle, np.bool_, self._by_channel, "idle")
@@ -229,9 +238,10 @@ class Controller:
     def _close(
         self, queues: Queues, decision: Decision, outcome: Outcome, flows: Table
     ) -> Settlement:
-        remembered, offers = self._checked(queues), decision.offers
-        if offers is None:
-            decision, offers = _typed(decision), self._plain_offers(decision)
+        if decision.offers is None or decision._edited:
+            decision = self._vetted(decision)
+        remembered = self._checked(queues)
+        offers = self._plain_offers(decision) if decision.offers is None else decision.offers
         if offers.shape != self._by_area or decision.channels.shape != self._by_channel:
             raise Invalid("this decision belongs to another cell")
         after = Queues(
@@ -244,6 +254,29 @@ class Controller:
         if fault:
             raise faults.refusal(fault)
         return Settlement(after, revenue, arrived, served)
+
+    def _vetted(self, decision: Decision) -> Decision:
+        """One that a program edited or put together may hold arrays of any type and shape."""
+        prices, admit, given, cost, price, weights, gains = decision
+        channels = _array(given, DECISION, self._by_channel, "channels")
+        area, technology = channels["area"], channels["technology"]
+        if (
+            area.max() >= len(self.cell.areas)
+            or technology.max() >= len(self.layout.technologies)
+            or (area[channels["power"] > 0] < 0).any()
+        ):
+            raise Invalid("must name areas and technologies of this cell", field="channels")
+        vetted = Decision(
+            self._per_area(prices, "prices"),
+            _array(admit, np.bool_, self._by_area, "admit"),
+            channels,
+            cost,
+            price,
+            self._per_area(weights, "weights"),
+            _packed(gains, np.float64),
+        )
+        vetted.offers = decision.offers
+        return vetted
 
     def _plain_offers(self, decision: Decision) -> Table:
         """For a decision that was put together from its fields."""
@@ -268,21 +301,7 @@ class Controller:
         return _packed(backlog, np.float64), _packed(trend, np.float64), _packed(ledger, LEDGER)
 
 
-def _typed(decision: Decision) -> Decision:
-    """One that was put together from its fields may hold arrays of any type."""
-    prices, admit, channels, cost, price, weights, gains = decision
-    return Decision(
-        _packed(prices, np.float64),
-        _packed(admit, np.bool_),
-        _packed(channels, DECISION),
-        cost,
-        price,
-        _packed(weights, np.float64),
-        _packed(gains, np.float64),
-    )
-
-
-def _array(values: ArrayLike, kind: type, shape: tuple[int, ...], field: str) -> NDArray[Any]:
+def _array(values: ArrayLike, kind: DTypeLike, shape: tuple[int, ...], field: str) -> NDArray[Any]:
     """Kernels check no bounds, so every shape is checked here."""
     array: NDArray[Any] = _packed(values, kind)
     if array.shape != shape:
