@@ -7,7 +7,7 @@ from statistics import median
 from bandwise_service._settings import environment_without_settings
 from tests.support.release import release_path
 
-ROUNDS = 40
+ROUNDS = 100
 TIMER = """
 import sys, time, numpy as np
 from bandwise.pmc import Controller
@@ -17,11 +17,11 @@ dice, queues = np.random.default_rng(0), controller.start()
 gains, idle = dice.rayleigh(4.5, (500, 1, 32)), dice.random((500, 32)) < 0.6
 market, prices, arrivals, hits = np.array([0]), np.ones(32), np.array([25.0]), np.zeros(32, bool)
 for _ in sys.stdin:
-    started = time.perf_counter()
+    started = time.process_time()
     for t in range(500):
         decision = controller.allocate(controller.plan(queues, market, gains[t], prices), idle[t])
         queues = controller.settle(queues, decision, arrivals, hits).queues
-    print((time.perf_counter() - started) / 500, flush=True)
+    print((time.process_time() - started) / 500, flush=True)
 """
 
 
