@@ -6,7 +6,18 @@ from typing import Any, Self, TypeVar, Unpack
 
 from pydantic import BaseModel
 
-from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
+from bandwise import (
+    Books,
+    Cell,
+    CellReport,
+    CellStatus,
+    ClosedSlot,
+    EventAnswer,
+    PermitReport,
+    PermitRequest,
+    PoolReport,
+    Why,
+)
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._http import Reply, Request, Server
@@ -55,6 +66,26 @@ class AsyncClient:
 
     async def history(self, cell: str) -> list[ClosedSlot]:
         return await self._run(calls.history(cell))
+
+    async def books(
+        self,
+        cell: str,
+        start: calls.When = None,
+        end: calls.When = None,
+        by: calls.Span | None = None,
+    ) -> Books:
+        return await self._run(calls.books(cell, start, end, by))
+
+    async def why(self, cell: str) -> Why:
+        return await self._run(calls.why(cell))
+
+    async def put_permit(
+        self, cell: str, name: str, permit: PermitRequest | Mapping[str, Any]
+    ) -> PermitReport:
+        return await self._run(calls.put_permit(cell, name, permit))
+
+    async def permits(self, cell: str) -> dict[str, PermitReport]:
+        return await self._run(calls.permits(cell))
 
     async def delete_cell(self, name: str) -> None:
         await self._run(calls.delete("cell", name))

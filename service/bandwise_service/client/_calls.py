@@ -1,15 +1,31 @@
 """The calls that keep nothing between them."""
 
+from collections.abc import Mapping
+from datetime import datetime
 from typing import Any, Literal
+from urllib.parse import urlencode
 
 import msgspec
 
-from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
+from bandwise import (
+    Books,
+    Cell,
+    CellReport,
+    CellStatus,
+    ClosedSlot,
+    EventAnswer,
+    PermitReport,
+    PermitRequest,
+    PoolReport,
+    Why,
+)
 from bandwise.inputs import require_id
 from bandwise_service.client._http import Request
 from bandwise_service.client._wire import Exchange, Refused, Unavailable, ask, encode, read
 
 Kind = Literal["cell", "pool"]
+Span = Literal["minute", "hour", "day"]
+When = datetime | str | None
 
 
 class _Statuses(msgspec.Struct):
@@ -19,6 +35,10 @@ class _Statuses(msgspec.Struct):
 
 class _History(msgspec.Struct):
     slots: list[ClosedSlot]
+
+
+class _Permits(msgspec.Struct):
+    permits: dict[str, PermitReport]
 
 
 def path_of(kind: Kind, name: str) -> str:
@@ -56,6 +76,32 @@ def state(name: str) -> Exchange[CellReport]:
 
 def history(name: str) -> Exchange[list[ClosedSlot]]:
     return (yield from ask("GET", path_of("cell", name) + "/history", _History)).slots
+
+
+def books(name: str, start: When, end: When, by: Span | None) -> Exchange[Books]:
+    query = {
+        field: value.isoformat() if isinstance(value, datetime) else value
+        for field, value in (("from", start), ("to", end), ("by", by))
+        if value is not None
+    }
+    return ask("GET", f"{path_of('cell', name)}/books?{urlencode(query)}", Books)
+
+
+def why(name: str) -> Exchange[Why]:
+    return ask("GET", path_of("cell", name) + "/why", Why)
+
+
+def put_permit(
+    cell: str, name: str, permit: PermitRequest | Mapping[str, Any]
+) -> Exchange[PermitReport]:
+    if isinstance(permit, PermitRequest):  # A database's answer keeps its nulls.
+        permit = {field: value for field, value in permit if value is not None}
+    path = f"{path_of('cell', cell)}/permits/{require_id(name, 'name')}"
+    return ask("PUT", path, PermitReport, permit)
+
+
+def permits(cell: str) -> Exchange[dict[str, PermitReport]]:
+    return (yield from ask("GET", path_of("cell", cell) + "/permits", _Permits)).permits
 
 
 def names(kind: Kind) -> Exchange[list[str]]:

@@ -6,7 +6,18 @@ from typing import Any, Self, TypeVar, Unpack
 
 from pydantic import BaseModel
 
-from bandwise import Cell, CellReport, CellStatus, ClosedSlot, EventAnswer, PoolReport
+from bandwise import (
+    Books,
+    Cell,
+    CellReport,
+    CellStatus,
+    ClosedSlot,
+    EventAnswer,
+    PermitReport,
+    PermitRequest,
+    PoolReport,
+    Why,
+)
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._http import Reply, Request, Server
@@ -63,6 +74,29 @@ class Client:
 
     def history(self, cell: str) -> list[ClosedSlot]:
         return self._run(calls.history(cell))
+
+    def books(
+        self,
+        cell: str,
+        start: calls.When = None,
+        end: calls.When = None,
+        by: calls.Span | None = None,
+    ) -> Books:
+        """The periods that overlap `start` to `end`, which need a zone; by default, all hours."""
+        return self._run(calls.books(cell, start, end, by))
+
+    def why(self, cell: str) -> Why:
+        """Each channel's and each area's reason, in the last slot that was decided."""
+        return self._run(calls.why(cell))
+
+    def put_permit(
+        self, cell: str, name: str, permit: PermitRequest | Mapping[str, Any]
+    ) -> PermitReport:
+        """Replace a permit, and wait until it is stored. An agent has its own `put_permit`."""
+        return self._run(calls.put_permit(cell, name, permit))
+
+    def permits(self, cell: str) -> dict[str, PermitReport]:
+        return self._run(calls.permits(cell))
 
     def delete_cell(self, name: str) -> None:
         self._run(calls.delete("cell", name))
