@@ -1,8 +1,31 @@
 """What applying a file would change."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from bandwise import Cell
+from bandwise_service._cli import terms
+
+_DIGITS, _MOST_DIGITS = 4, 12
+"""Shown of a quantity; and those that are left of it after a conversion there and back."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A field's number, in the unit that a person would write it in."""
+
+    value: float
+    unit: terms.Unit
+
+    def show(self, digits: int) -> str:
+        rounded = float(f"{self.value * self.unit.factor:.{digits}g}")
+        return f"{rounded:.{_MOST_DIGITS}g} {self.unit.name}".strip()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Quantity) and self.show(_MOST_DIGITS) == other.show(_MOST_DIGITS)
 
 
 class Change(NamedTuple):
@@ -13,15 +36,23 @@ class Change(NamedTuple):
     new: Any
 
     def __str__(self) -> str:
+        for digits in range(_DIGITS, _MOST_DIGITS + 1):
+            if (old := _text(self.old, digits)) != (new := _text(self.new, digits)):
+                break
         if self.old is None:
-            return f"+ {self.field}: {_short(self.new)}"
+            return f"+ {self.field}: {_short(new)}"
         if self.new is None:
-            return f"- {self.field}: {_short(self.old)}"
-        return f"~ {self.field}: {_short(self.old)} → {_short(self.new)}"
+            return f"- {self.field}: {_short(old)}"
+        return f"~ {self.field}: {_short(old)} → {_short(new)}"
 
 
-def _short(value: Any) -> str:
-    text = json.dumps(value, ensure_ascii=False)
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, Quantity):
+        return value.show(digits)
+    return json.dumps(value, ensure_ascii=False, default=lambda quantity: quantity.show(digits))
+
+
+def _short(text: str) -> str:
     return text if len(text) <= 100 else f"{text[:97]}..."
 
 
@@ -43,3 +74,50 @@ def _have_ids(items: Any) -> bool:
     return isinstance(items, list) and all(
         isinstance(item, dict) and "id" in item for item in items
     )
+
+
+def cell_changes(old: Cell, new: Cell, *, in_units: bool) -> list[Change]:
+    """In each cell's own units, a delay of 100 ms is no change when the slot's length is one."""
+    plain = list(changes(old.model_dump(mode="json"), new.model_dump(mode="json")))
+    return (list(changes(_as_written(old), _as_written(new))) or plain) if in_units else plain
+
+
+def _as_written(cell: Cell) -> dict[str, Any]:
+    """The cell's fields, with a `Quantity` for each number that its units give a meaning."""
+    fields = cell.model_dump(mode="json", exclude_none=True)
+    if cell.channel_width:
+        del fields["rate_scale"]  # It only follows from other fields.
+    units: dict[str, Callable[[float], terms.Unit]] = dict.fromkeys(
+        ("width", "frequency"), terms.frequency
+    )
+    if terms.power(cell).name:
+        units["max_power"] = lambda _: terms.power(cell)
+    if cell.slot_seconds:
+        for name in ("target_delay", "price_hold", "lease_term"):
+            units[name] = lambda slots: terms.duration(cell, slots)
+        units |= dict.fromkeys(("cost", "lease_price"), lambda _: terms.profit(cell))
+    for part in (fields, *fields["channels"], *fields["areas"], *fields["sensing_technologies"]):
+        for name in units.keys() & part.keys():
+            part[name] = Quantity(part[name], units[name](part[name]))
+    for area in fields["areas"] if cell.packet_bits else ():
+        for curve in area["demand"].values():
+            _restate_curve(cell, curve)
+    return fields
+
+
+def _restate_curve(cell: Cell, curve: dict[str, Any]) -> None:
+    price = terms.price(cell)
+
+    def demand(packets: float) -> Quantity:
+        return Quantity(packets, terms.rate(cell, packets))
+
+    if curve["shape"] == "menu":
+        curve["points"] = [[Quantity(q, price), demand(sold)] for q, sold in curve["points"]]
+        return
+    if curve["shape"] == "exponential":
+        inverse = terms.Unit(1 / price.factor, f"GB/{cell.currency or 'unit of money'}")
+        curve["decay"] = Quantity(curve["decay"], inverse)
+    elif curve["scale"]:  # With a unit, it is the demand at a price of 0.
+        logarithm = math.log(curve["scale"]) + curve["exponent"] * math.log(curve["max_price"])
+        curve["scale"] = math.exp(min(logarithm, math.log(1e200)))
+    curve["scale"], curve["max_price"] = demand(curve["scale"]), Quantity(curve["max_price"], price)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import typer
@@ -11,25 +11,14 @@ import typer
 from bandwise import Invalid
 from bandwise.inputs import read_cell
 from bandwise_service._cli import fleet_tables as tables
-from bandwise_service._cli.changes import changes
+from bandwise_service._cli.changes import Change, cell_changes, changes
+from bandwise_service._cli.connecting import LOCAL, Name, Url, connect
 from bandwise_service._cli.output import Json, Token, note, print_json, print_table
 from bandwise_service._cli.policy_words import result_rows
 from bandwise_service._cli.solve import read_model_file
 
-if TYPE_CHECKING:
-    from bandwise_service.client import Client
-
-Url = Annotated[str, typer.Option(metavar="URL", envvar="BANDWISE_URL", help="The service.")]
-Name = Annotated[str, typer.Argument(metavar="ID", help="Its id.")]
 File = Annotated[Path, typer.Argument(help="Its JSON file.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show what would change.")]
-_LOCAL = "http://127.0.0.1:8000"
-
-
-def _connect(url: str, token: str | None) -> "Client":
-    from bandwise_service.client import Client
-
-    return Client(url, token, timeout=5)
 
 
 def _if_present(read: Callable[[str], Any], name: str) -> Any:
@@ -43,9 +32,9 @@ def _if_present(read: Callable[[str], Any], name: str) -> Any:
         return None
 
 
-def status(url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+def status(url: Url = LOCAL, token: Token = None, as_json: Json = False) -> None:
     """Show how every cell is doing, worst first."""
-    with _connect(url, token) as client:
+    with connect(url, token) as client:
         cells = sorted(client.status(), key=tables.worst_first)
     if as_json:
         print_json({"cells": msgspec.to_builtins(cells)})
@@ -55,9 +44,9 @@ def status(url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> Non
         print("There are no cells. Make one with: bandwise cells apply ID FILE")
 
 
-def show_cell(name: Name, url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
-    """Show a cell's areas and budgets. With --json, print its configuration, fit to be applied."""
-    with _connect(url, token) as client:
+def show_cell(name: Name, url: Url = LOCAL, token: Token = None, as_json: Json = False) -> None:
+    """Show a cell's areas, budgets, leases and permits. --json prints a file for apply."""
+    with connect(url, token) as client:
         cell, version = client.get_cell(name)
         if as_json:
             return print_json(cell.model_dump(exclude_none=True) | {"config_version": version})
@@ -68,7 +57,7 @@ def apply_cell(
     name: Name,
     file: File,
     dry_run: DryRun = False,
-    url: Url = _LOCAL,
+    url: Url = LOCAL,
     token: Token = None,
     as_json: Json = False,
 ) -> None:
@@ -80,23 +69,17 @@ def apply_cell(
         and "v" not in cell.model_fields_set
     ):
         note("warning: the default v does not suit real units; set target_delay")
-    with _connect(url, token) as client:
+    with connect(url, token) as client:
         old, version = _if_present(client.get_cell, name) or (None, None)
         if not dry_run:  # With the version, so that what is shown is all that changes.
             client.put_cell(name, cell, config_version=version)
-    _report(
-        "cell",
-        name,
-        old and old.model_dump(mode="json"),
-        cell.model_dump(mode="json"),
-        dry_run,
-        as_json,
-    )
+    found = old and cell_changes(old, cell, in_units=not as_json)
+    _report("cell", name, found, dry_run, as_json)
 
 
-def show_pool(name: Name, url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+def show_pool(name: Name, url: Url = LOCAL, token: Token = None, as_json: Json = False) -> None:
     """Show a pool's policy, users and totals."""
-    with _connect(url, token) as client:
+    with connect(url, token) as client:
         solved, state = client.get_pool(name), client.pool_state(name)
     if as_json:
         return print_json(solved | {"state": msgspec.to_builtins(state)})
@@ -107,42 +90,41 @@ def apply_pool(
     name: Name,
     file: File,
     dry_run: DryRun = False,
-    url: Url = _LOCAL,
+    url: Url = LOCAL,
     token: Token = None,
     as_json: Json = False,
 ) -> None:
     """Create or change a pool from a model's file, and show what changes. Its users stay."""
     model = read_model_file(file).model_dump(mode="json")
-    with _connect(url, token) as client:
+    with connect(url, token) as client:
         old = _if_present(client.get_pool, name)
         if not dry_run:
             client.put_pool(name, model)
-    _report(
-        "pool", name, old and {field: old.get(field) for field in model}, model, dry_run, as_json
-    )
+    found = old and list(changes({field: old.get(field) for field in model}, model))
+    _report("pool", name, found, dry_run, as_json)
 
 
-def _report(kind: str, name: str, old: Any, new: Any, dry_run: bool, as_json: bool) -> None:
-    found = [] if old is None else list(changes(old, new))
+def _report(kind: str, name: str, found: list[Change] | None, dry_run: bool, as_json: bool) -> None:
+    """`found` is None for one that is new."""
     if as_json:
-        listed = [change._asdict() for change in found]
+        listed = [change._asdict() for change in found or ()]
         return print_json(
-            {kind: name, "created": old is None, "changes": listed, "applied": not dry_run}
+            {kind: name, "created": found is None, "changes": listed, "applied": not dry_run}
         )
-    for change in found:
+    for change in found or ():
         print(change)
-    if old is not None and not found:
+    if found == []:
         return print(f"The {kind} {name} is unchanged.")
-    verb = "create" if old is None else "change"
+    verb = "create" if found is None else "change"
     return print(
         f"Would {verb} the {kind} {name}." if dry_run else f"{verb.title()}d the {kind} {name}."
     )
 
 
 def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
-    def list_ids(url: Url = _LOCAL, token: Token = None, as_json: Json = False) -> None:
+    def list_ids(url: Url = LOCAL, token: Token = None, as_json: Json = False) -> None:
         """Print the ids, one a line."""
-        with _connect(url, token) as client:
+        with connect(url, token) as client:
             names = client.cells() if kind == "cell" else client.pools()
         if as_json:
             print_json({f"{kind}s": names})
@@ -152,12 +134,12 @@ def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
     def delete(
         name: Name,
         yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
-        url: Url = _LOCAL,
+        url: Url = LOCAL,
         token: Token = None,
         as_json: Json = False,
     ) -> None:
         """Delete one, with its queues, history and token."""
-        with _connect(url, token) as client:
+        with connect(url, token) as client:
             if not yes and not sys.stdin.isatty():
                 raise Invalid(f"this deletes all that the {kind} has stored; pass --yes")
             if not yes:
@@ -168,10 +150,10 @@ def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
         print_json({"deleted": name}) if as_json else print(f"Deleted the {kind} {name}.")
 
     def make_token(
-        name: Name, url: Url = _LOCAL, token: Token = None, as_json: Json = False
+        name: Name, url: Url = LOCAL, token: Token = None, as_json: Json = False
     ) -> None:
         """Make a token for its agent. The one before stops working."""
-        with _connect(url, token) as client:
+        with connect(url, token) as client:
             made = (client.cell_token if kind == "cell" else client.pool_token)(name)
         print_json({"token": made}) if as_json else print(made)
 
