@@ -45,7 +45,10 @@ def test_a_cells_life(service, name, tmp_path):
     assert all(word in forecast for word in ("Assumed", "EUR/h", "EUR/GB", "Mb/s", " ms"))
     assert not re.search(r"\b0\.00\b|tolerance", forecast)
 
-    assert cells("token", name).stdout.startswith(f"cell~{name}~")
+    for given in ([], ["--token", "ignored"]):
+        made = cells("token", name, *given)
+        assert made.stdout.startswith(f"cell~{name}~")
+        assert "protects nothing" in made.stderr
     assert "--yes" in cells("delete", name, expect=2).stderr
     cells("delete", name, "--yes")
     assert "no cell" in cells("show", name, expect=1).stderr

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import typer
 
-from bandwise import Invalid
+from bandwise import BandwiseError, Invalid
 from bandwise.inputs import read_cell
 from bandwise_service._cli import fleet_tables as tables
 from bandwise_service._cli.changes import Change, cell_changes, changes
@@ -121,6 +121,15 @@ def _report(kind: str, name: str, found: list[Change] | None, dry_run: bool, as_
     )
 
 
+def _needs_no_token(url: str, kind: str, name: str) -> bool:
+    with connect(url, None) as stranger:
+        try:
+            (stranger.state if kind == "cell" else stranger.pool_state)(name)
+        except BandwiseError:
+            return False
+    return True
+
+
 def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
     def list_ids(url: Url = LOCAL, token: Token = None, as_json: Json = False) -> None:
         """Print the ids, one a line."""
@@ -156,6 +165,11 @@ def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
         with connect(url, token) as client:
             made = (client.cell_token if kind == "cell" else client.pool_token)(name)
         print_json({"token": made}) if as_json else print(made)
+        if _needs_no_token(url, kind, name):
+            note(
+                "warning: this token protects nothing, as the service answers calls that have "
+                "no token; start it with BANDWISE_ADMIN_TOKEN set"
+            )
 
     return {"list": list_ids, "delete": delete, "token": make_token}
 
