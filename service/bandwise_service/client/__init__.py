@@ -2,6 +2,7 @@
 
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._async import AsyncAgent, AsyncClient
+from bandwise_service.client._group import AsyncGroup, Group
 from bandwise_service.client._sync import Agent, Client
 from bandwise_service.client._wire import Refused, Unavailable
 
@@ -10,7 +11,9 @@ __all__ = [
     "Allocated",
     "AsyncAgent",
     "AsyncClient",
+    "AsyncGroup",
     "Client",
+    "Group",
     "Outcome",
     "Plan",
     "Refused",

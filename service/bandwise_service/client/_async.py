@@ -1,7 +1,7 @@
 """The asyncio client. Each method is that of `Client` or `Agent`, awaited."""
 
 import ssl
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
 from pydantic import BaseModel
@@ -19,7 +19,9 @@ from bandwise import (
     Why,
 )
 from bandwise_service.client import _calls as calls
+from bandwise_service.client._agent import BaseAgent
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._group import AsyncGroup
 from bandwise_service.client._http import Reply, Request, Server
 from bandwise_service.client._session import Observed, Sensed, Session
 from bandwise_service.client._streams import Streams
@@ -43,9 +45,15 @@ class AsyncClient:
         self._timeout = timeout
         self._http.dialer.hurry(timeout)
 
-    def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "AsyncAgent":
+    def agent(
+        self, cell: str, *, deadline: float, cautious: bool = False, token: str | None = None
+    ) -> "AsyncAgent":
         self._http.dialer.hurry(deadline)
-        return AsyncAgent(self, Session(cell, cautious), deadline)
+        return AsyncAgent(self, Session(cell, cautious), deadline, token)
+
+    def group(self, agents: Iterable["AsyncAgent"], *, deadline: float) -> AsyncGroup:
+        self._http.dialer.hurry(deadline)
+        return AsyncGroup(self, agents, deadline)
 
     async def put_cell(
         self, name: str, cell: Cell | dict[str, Any], *, config_version: int | None = None
@@ -63,6 +71,9 @@ class AsyncClient:
 
     async def status(self) -> list[CellStatus]:
         return await self._run(calls.status())
+
+    async def cell_status(self, cell: str) -> CellStatus:
+        return await self._run(calls.cell_status(cell))
 
     async def history(self, cell: str) -> list[ClosedSlot]:
         return await self._run(calls.history(cell))
@@ -135,24 +146,23 @@ class AsyncClient:
         return await self._http.send(request)
 
 
-class AsyncAgent:
+class AsyncAgent(BaseAgent):
     """See `Agent`. Use one from one task at a time."""
 
-    def __init__(self, client: AsyncClient, session: Session, deadline: float) -> None:
-        self._client, self._session, self.deadline = client, session, deadline
-
-    @property
-    def cell(self) -> Cell | None:
-        return self._session.cell
+    def __init__(
+        self, client: AsyncClient, session: Session, deadline: float, token: str | None = None
+    ) -> None:
+        super().__init__(session, deadline, token)
+        self._client = client
 
     async def resume(self) -> Cell:
-        return await self._client._run(self._session.resume())
+        return await self._client._run(self._as_me(self._session.resume()))
 
     async def plan(self, slot: int | None = None, **observed: Unpack[Observed]) -> Plan:
-        return await self._client._run(self._session.plan(slot, observed), self.deadline)
+        return await self._in_time(self._session.plan(slot, observed))
 
     async def allocation(self, idle: Mapping[str, bool]) -> Allocated:
-        return await self._client._run(self._session.allocation(idle), self.deadline)
+        return await self._in_time(self._session.allocation(idle))
 
     async def step(
         self,
@@ -161,21 +171,19 @@ class AsyncAgent:
         sensing: Sensed | None = None,
         **observed: Unpack[Observed],
     ) -> Step:
-        return await self._client._run(self._session.step(slot, sensing, observed), self.deadline)
-
-    def report(
-        self,
-        arrivals: Mapping[str, float],
-        collisions: Collection[str],
-        delivered: Mapping[str, float] | None = None,
-    ) -> None:
-        self._session.report(arrivals, collisions, delivered)
+        return await self._in_time(self._session.step(slot, {**observed, "sensing": sensing}))
 
     async def outcome(
         self,
         arrivals: Mapping[str, float],
         collisions: Collection[str],
         delivered: Mapping[str, float] | None = None,
+        *,
+        ongoing: Mapping[str, float] | None = None,
+        revenue: Mapping[str, float] | None = None,
     ) -> Outcome:
-        self._session.report(arrivals, collisions, delivered)
-        return await self._client._run(self._session.outcome(), self.deadline)
+        self._session.report(arrivals, collisions, delivered, ongoing, revenue)
+        return await self._in_time(self._session.outcome())
+
+    async def _in_time(self, exchange: Exchange[T]) -> T:
+        return await self._client._run(self._as_me(exchange), self.deadline)

@@ -74,6 +74,10 @@ def state(name: str) -> Exchange[CellReport]:
     return ask("GET", path_of("cell", name) + "/state", CellReport)
 
 
+def cell_status(name: str) -> Exchange[CellStatus]:
+    return ask("GET", path_of("cell", name) + "/status", CellStatus)
+
+
 def history(name: str) -> Exchange[list[ClosedSlot]]:
     return (yield from ask("GET", path_of("cell", name) + "/history", _History)).slots
 

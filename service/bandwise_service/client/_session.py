@@ -1,13 +1,12 @@
 """What an agent must remember from slot to slot, with no input or output of its own."""
 
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from typing import Any, TypedDict, TypeVar
 
 from bandwise import Cell, OutcomeRequest
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
-from bandwise_service.client._reports import Reports
+from bandwise_service.client._reports import STREAM_FIELDS, Reports
 from bandwise_service.client._wire import Exchange, Refused, Unavailable, ask
 
 A = TypeVar("A", Plan, Step)
@@ -34,18 +33,20 @@ class Sensed(TypedDict):
 class Session:
     def __init__(self, name: str, cautious: bool) -> None:
         self.cell: Cell | None = None
-        self._name, self._path, self._cautious = name, calls.path_of("cell", name), cautious
+        self.last_error: Unavailable | None = None
+        self.name, self._path, self._cautious = name, calls.path_of("cell", name), cautious
         self._version: int | None = None
         self._last = -1  # The highest slot that anyone is known to have used.
-        self._acting: int | None = None  # The slot whose answer the caller holds.
+        self._acting: Plan | Step | None = None  # The answer that the caller holds.
+        self._reported: Plan | Step | None = None  # The last one whose outcome it gave.
         self._silent = False  # It got no allocation for that slot.
         self._reports = Reports(cautious)
         self._unused_since: int | None = None
         self._news: Refused | None = None  # A `config_changed` that the caller has yet to see.
 
     def resume(self) -> Exchange[Cell]:
-        cell, version = yield from calls.get_cell(self._name)
-        last = (yield from calls.state(self._name)).last_slot
+        cell, version = yield from calls.get_cell(self.name)
+        last = (yield from calls.state(self.name)).last_slot
         self.cell, self._version = cell, version
         self._last = max(self._last, -1 if last is None else last)
         return cell
@@ -55,10 +56,8 @@ class Session:
         self._silent = True
         return answer or Plan(*self._closed(slot), fallback=True)
 
-    def step(
-        self, slot: int | None, sensing: Sensed | None, observed: Mapping[str, Any]
-    ) -> Exchange[Step]:
-        answer = yield from self._open("step", Step, slot, {**observed, "sensing": sensing})
+    def step(self, slot: int | None, observed: Mapping[str, Any]) -> Exchange[Step]:
+        answer = yield from self._open("step", Step, slot, observed)
         self._silent = False
         return answer or Step(*self._closed(slot), [], None, fallback=True)
 
@@ -71,22 +70,30 @@ class Session:
         self,
         arrivals: Mapping[str, float],
         collisions: Collection[str],
-        delivered: Mapping[str, float] | None,
+        delivered: Mapping[str, float] | None = None,
+        ongoing: Mapping[str, float] | None = None,
+        revenue: Mapping[str, float] | None = None,
     ) -> None:
         if self._silent and delivered is None:
             delivered = {}
         fields = {"arrivals": arrivals, "collisions": list(collisions), "delivered": delivered}
         # Checked and copied now: the body must not change between its repeats.
-        self._reports.add(self._acting, OutcomeRequest.read(fields).__dict__)
+        checked = OutcomeRequest.read(fields | {"ongoing": ongoing, "revenue": revenue})
+        # With no nulls, as an older service refuses even those in a field that it lacks.
+        outcome = {name: part for name, part in checked.__dict__.items() if part is not None}
+        self._reports.add(self._acting, outcome)
+        self._reported = self._acting or self._reported
 
     def outcome(self) -> Exchange[Outcome]:
         """Hand over all that was reported, also in a fallback slot: no other slot may follow."""
         reports, answer = self._reports, None
-        with suppress(Unavailable):
+        try:
             if (self._acting is not None or not reports.booked) and (sent := reports.sending()):
                 answer = yield from self._close(sent)
             yield from self._send_late()
-        if answer is None or answer.slot != self._acting:
+        except Unavailable as error:
+            self.last_error = error
+        if answer is None or self._acting is None or answer.slot != self._acting.slot:
             return Outcome(self._last, 0.0, 0.0, 0.0, {}, {}, fallback=True)
         return answer
 
@@ -99,7 +106,7 @@ class Session:
         except Refused as refusal:
             if refusal.code in ("stale_slot", "out_of_step"):
                 return None
-            self._note_refused(refusal, previous["slot"])
+            self._note_refused(refusal)
             raise
         self._reports.booked = True
         return answer
@@ -116,14 +123,17 @@ class Session:
                 raise
             self._reports.parcel = None
 
-    def _note_refused(self, refusal: Refused, slot: int) -> bool:
+    def _note_refused(self, refusal: Refused) -> bool:
         """Keep what is sound in a refused outcome, and let the caller report that slot again."""
         field = (refusal.field or "").removeprefix("previous.")
-        if not refusal.unknown or field not in ("arrivals", "collisions", "delivered"):
-            return False
-        self._reports.refuse(field, refusal.unknown, self._leased())
-        self._acting = slot
-        return True
+        if refusal.unknown and field in ("arrivals", "collisions", "delivered", *STREAM_FIELDS):
+            self._reports.refuse(field, refusal.unknown, self._leased())
+            self._acting = self._reported
+            return True
+        if field in STREAM_FIELDS:
+            self._reports.leave_out(field)
+            return True
+        return False
 
     def _leased(self) -> list[str]:
         return [c.id for c in self.cell.channels if c.band == "leasing"] if self.cell else []
@@ -132,7 +142,8 @@ class Session:
         self, call: str, kind: type[A], slot: int | None, observed: Mapping[str, Any]
     ) -> Exchange[A | None]:
         self._acting = None
-        with suppress(Unavailable):
+        self._reports.end_slot()
+        try:
             if self._news is not None:
                 yield from self._break_news()
             if self.cell is None:
@@ -144,11 +155,14 @@ class Session:
             while slot is None or slot > self._last:
                 if answer := (yield from self._try(call, kind, slot, observed)):
                     return answer
+            self.last_error = Unavailable(f"slot {slot} was not sent: {self._last} is used already")
+        except Unavailable as error:
+            self.last_error = error
         return None
 
     def _break_news(self) -> Exchange[None]:
         """Until the new configuration has been read and the caller told, no slot goes out."""
-        self.cell, self._version = yield from calls.get_cell(self._name)
+        self.cell, self._version = yield from calls.get_cell(self.name)
         news, self._news = self._news, None
         assert news is not None
         raise news
@@ -171,7 +185,7 @@ class Session:
         except Refused as refusal:
             self._last, self._unused_since = last, unused
             if previous and (refusal.field or "").partition(".")[0] == "previous":
-                if not self._note_refused(refusal, previous["slot"]):
+                if not self._note_refused(refusal):
                     reports.abandon(sound=refusal.field != "previous.collisions")
                 if refusal.status == 409:
                     return None
@@ -184,7 +198,7 @@ class Session:
             raise
         if answer.slot != number:
             raise Unavailable(f"the answer is for slot {answer.slot}, not {number}")
-        self._acting, self._unused_since = number, None
+        self._acting, self._unused_since, self.last_error = answer, None, None
         reports.booked, reports.unaccounted = True, self._cautious
         return answer
 
@@ -198,15 +212,17 @@ class Session:
     def _follow(self, call: str, kind: type[Any], body: object) -> Exchange[Any]:
         if self._acting is None:
             return None
+        slot = self._acting.slot
         try:
-            answer = yield from ask("POST", f"{self._path}/slots/{self._acting}/{call}", kind, body)
-        except Unavailable:
+            answer = yield from ask("POST", f"{self._path}/slots/{slot}/{call}", kind, body)
+        except Unavailable as error:
+            self.last_error = error
             return None
         except Refused as refusal:
             if refusal.code not in ("stale_slot", "out_of_step"):
                 raise
             return None
-        return answer if answer.slot == self._acting else None
+        return answer if answer.slot == slot else None
 
     def _closed(
         self, slot: int | None

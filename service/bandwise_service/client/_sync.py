@@ -1,7 +1,7 @@
 """The blocking client."""
 
 import ssl
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
 from pydantic import BaseModel
@@ -19,7 +19,9 @@ from bandwise import (
     Why,
 )
 from bandwise_service.client import _calls as calls
+from bandwise_service.client._agent import BaseAgent
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._group import Group
 from bandwise_service.client._http import Reply, Request, Server
 from bandwise_service.client._session import Observed, Sensed, Session
 from bandwise_service.client._sockets import Sockets
@@ -43,14 +45,22 @@ class Client:
         self._http, self._timeout = Sockets(Server(url, token, tls)), timeout
         self._http.dialer.hurry(timeout)
 
-    def agent(self, cell: str, *, deadline: float, cautious: bool = False) -> "Agent":
+    def agent(
+        self, cell: str, *, deadline: float, cautious: bool = False, token: str | None = None
+    ) -> "Agent":
         """An agent whose every call ends within `deadline` seconds.
 
         A `cautious` one has the budgets counted as spent whenever it cannot account for its
         past, as after a restart. Use it with a store that can lose acknowledged writes.
+        `token` is the cell's own, if the agent is not to use the client's.
         """
         self._http.dialer.hurry(deadline)
-        return Agent(self, Session(cell, cautious), deadline)
+        return Agent(self, Session(cell, cautious), deadline, token)
+
+    def group(self, agents: Iterable["Agent"], *, deadline: float) -> Group:
+        """Step some of this client's agents together, each call within `deadline` seconds."""
+        self._http.dialer.hurry(deadline)
+        return Group(self, agents, deadline)
 
     def put_cell(
         self, name: str, cell: Cell | dict[str, Any], *, config_version: int | None = None
@@ -71,6 +81,10 @@ class Client:
     def status(self) -> list[CellStatus]:
         """One line about each cell, in the order of their ids."""
         return self._run(calls.status())
+
+    def cell_status(self, cell: str) -> CellStatus:
+        """One cell's line, which its own token may read."""
+        return self._run(calls.cell_status(cell))
 
     def history(self, cell: str) -> list[ClosedSlot]:
         return self._run(calls.history(cell))
@@ -148,33 +162,31 @@ class Client:
         return self._http.send(request, seconds)
 
 
-class Agent:
+class Agent(BaseAgent):
     """One base station's side of the slot rules; make it with `Client.agent`.
 
     It keeps `previous`, `unused_since` and `config_version` for its caller. When no answer comes
-    in time it returns one marked `fallback`. A refusal that is the caller's to mend raises
+    in time it returns one marked `fallback`. A refusal that is the caller's to fix raises
     `Refused`; after the code `config_changed`, `cell` holds the new configuration.
     """
 
-    def __init__(self, client: Client, session: Session, deadline: float) -> None:
-        self._client, self._session, self.deadline = client, session, deadline
-
-    @property
-    def cell(self) -> Cell | None:
-        """The configuration that gains must be ordered by; None until it has been read."""
-        return self._session.cell
+    def __init__(
+        self, client: Client, session: Session, deadline: float, token: str | None = None
+    ) -> None:
+        super().__init__(session, deadline, token)
+        self._client = client
 
     def resume(self) -> Cell:
         """Read the configuration and the last slot now, rather than within the first slot."""
-        return self._client._run(self._session.resume())
+        return self._client._run(self._as_me(self._session.resume()))
 
     def plan(self, slot: int | None = None, **observed: Unpack[Observed]) -> Plan:
         """Open a slot: by default, the one after the last."""
-        return self._client._run(self._session.plan(slot, observed), self.deadline)
+        return self._in_time(self._session.plan(slot, observed))
 
     def allocation(self, idle: Mapping[str, bool]) -> Allocated:
         """Get the powers for the planned slot."""
-        return self._client._run(self._session.allocation(idle), self.deadline)
+        return self._in_time(self._session.allocation(idle))
 
     def step(
         self,
@@ -184,27 +196,20 @@ class Agent:
         **observed: Unpack[Observed],
     ) -> Step:
         """`plan` and `allocation` in one call."""
-        return self._client._run(self._session.step(slot, sensing, observed), self.deadline)
-
-    def report(
-        self,
-        arrivals: Mapping[str, float],
-        collisions: Collection[str],
-        delivered: Mapping[str, float] | None = None,
-    ) -> None:
-        """Note the slot's outcome, to go with the next slot's call. This makes no call.
-
-        Name a channel once for each collision, of this slot or of earlier ones. If the service
-        refuses an id, the rest is kept, and the slot may be reported again with the mend.
-        """
-        self._session.report(arrivals, collisions, delivered)
+        return self._in_time(self._session.step(slot, {**observed, "sensing": sensing}))
 
     def outcome(
         self,
         arrivals: Mapping[str, float],
         collisions: Collection[str],
         delivered: Mapping[str, float] | None = None,
+        *,
+        ongoing: Mapping[str, float] | None = None,
+        revenue: Mapping[str, float] | None = None,
     ) -> Outcome:
         """As `report`, but also close the slot now, and send any collisions that were waiting."""
-        self._session.report(arrivals, collisions, delivered)
-        return self._client._run(self._session.outcome(), self.deadline)
+        self._session.report(arrivals, collisions, delivered, ongoing, revenue)
+        return self._in_time(self._session.outcome())
+
+    def _in_time(self, exchange: Exchange[T]) -> T:
+        return self._client._run(self._as_me(exchange), self.deadline)
