@@ -23,7 +23,7 @@ from bandwise._model.messages import (
     StepRequest,
 )
 from bandwise._model.permits import ChannelPermit, PermitReport, PermitRequest
-from bandwise._model.reports import CellProblem, CellReport, CellStatus, ClosedSlot
+from bandwise._model.reports import CellProblem, CellReport, CellStatus, ClosedSlot, LeaseReport
 from bandwise._model.version import __version__
 from bandwise._model.why import Reason, Why
 
@@ -47,6 +47,7 @@ __all__ = [
     "Conflict",
     "EventAnswer",
     "Invalid",
+    "LeaseReport",
     "OutcomeAnswer",
     "OutcomeRequest",
     "PermitReport",

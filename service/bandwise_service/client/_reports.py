@@ -75,7 +75,8 @@ class Reports:
         elif previous is None or previous["slot"] != answer.slot:
             if outcome["collisions"]:
                 self.late.update(outcome["collisions"])
-            self._carried, self._unbooked = self._unbooked and (self._unbooked, answer), None
+            self._carried = (self._unbooked, answer) if self._unbooked else None
+            self._unbooked = None
             self.previous = self._whole(outcome) | {"collisions": self._take(), "slot": answer.slot}
             self._given, self.booked, self.unaccounted, self._refused = outcome, False, False, False
         elif self._refused:

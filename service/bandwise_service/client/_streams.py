@@ -156,8 +156,9 @@ class Streams:
             channel.close()
             raise
         race.shake_hands(me := asyncio.current_task(), me)
+        name = server.host if server.tls else None
         _, made = await loop.create_connection(
-            _Connection, sock=channel, ssl=server.tls, server_hostname=server.tls and server.host
+            _Connection, sock=channel, ssl=server.tls, server_hostname=name
         )
         return made
 
