@@ -17,14 +17,16 @@ from bandwise.pmc._kernels.tables import (
     LEDGER,
     NONE,
     OFFER,
-    Observation,
     Outcome,
+    Packed,
     Queues,
 )
 from bandwise.pmc._layout import Layout
 from bandwise.pmc._stages import entries, faults
 
-_packed = np.ascontiguousarray
+# Bound once, as looking these up in NumPy would take a twentieth of a slot.
+_packed, _empty = np.ascontiguousarray, np.empty
+_FLOAT, _INT, _FLAG = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 _NO_FLOATS = np.empty(0)
 _NO_INTS = np.empty(0, np.int64)
 
@@ -129,36 +131,34 @@ class Controller:
         if sensing is not None:
             technology, results = (
                 int(sensing[0]),
-                _array(sensing[1], np.int64, by_channel, "results"),
+                _array(sensing[1], _INT, by_channel, "results"),
             )
             if not 0 <= technology < len(layout.technologies) and results.max() != NONE:
                 raise Invalid("no technology has that index", field="sensing")
-        gain = _array(gains, np.float64, self._by_both, "gains")
+        gain = _array(gains, _FLOAT, self._by_both, "gains")
         gain = gain.copy() if self._has_margin else gain
-        seen = Observation(
-            _array(market, np.int64, self._by_area, "market"),
+        seen = (  # An `Observation`.
+            _array(market, _INT, self._by_area, "market"),
             gain,
-            _array(lease_prices, np.float64, by_channel, "lease_prices"),
-            self._nothing if blocked is None else _array(blocked, np.bool_, by_channel, "blocked"),
+            _array(lease_prices, _FLOAT, by_channel, "lease_prices"),
+            self._nothing if blocked is None else _array(blocked, _FLAG, by_channel, "blocked"),
             self._uncapped if power_caps is None else self._caps(power_caps, "power_caps"),
             self._uncapped if permit_caps is None else self._caps(permit_caps, "permit_caps"),
             self._unknown
             if previous_idle is None
-            else _array(previous_idle, np.int64, by_channel, "previous_idle"),
+            else _array(previous_idle, _INT, by_channel, "previous_idle"),
             int(skipped),
             technology,
             results,
         )
-        prices, admit = np.empty(self._by_area), np.empty(self._by_area, np.bool_)
-        weights, decisions = np.empty(self._by_area), np.empty(by_channel, DECISION)
-        offers = np.empty(self._by_area, OFFER)
+        prices, admit = _empty(self._by_area), _empty(self._by_area, _FLAG)
+        weights, decisions = _empty(self._by_area), _empty(by_channel, DECISION)
+        offers = _empty(self._by_area, OFFER)
         chosen = (prices, admit, weights, offers, decisions)
-        fault, cost, power_price = entries.open_slot(self._tables, remembered, seen[:], chosen)
+        fault, cost, power_price = entries.open_slot(self._tables, remembered, seen, chosen)
         if fault:
             raise faults.refusal(fault)
-        decision = Decision(prices, admit, decisions, cost, power_price, weights, gain)
-        decision.offers = offers
-        return decision
+        return _decision((prices, admit, decisions, cost, power_price, weights, gain), offers)
 
     def allocate(
         self, plan: Decision, idle: ArrayLike, *, permit_caps: ArrayLike | None = None
@@ -173,15 +173,13 @@ class Controller:
         prices, admit, planned, cost, _, weights, gains = plan
         if gains.shape != self._by_both or planned.shape != self._by_channel:
             raise Invalid("this plan was made for another cell")
-        found = _array(idle, np.bool_, self._by_channel, "idle")
-        decisions = np.empty(self._by_channel, DECISION)
+        found = _array(idle, _FLAG, self._by_channel, "idle")
+        decisions = _empty(self._by_channel, DECISION)
         caps = _NO_FLOATS if permit_caps is None else self._caps(permit_caps, "permit_caps")
         if len(caps) and not caps.min() >= 0:
             raise faults.refusal(faults.PERMIT_CAPS)
         price = entries.allocate(self._tables, weights, gains, planned, found, caps, decisions)
-        decision = Decision(prices, admit, decisions, cost, price, weights, gains)
-        decision.offers = plan.offers
-        return decision
+        return _decision((prices, admit, decisions, cost, price, weights, gains), plan.offers)
 
     def settle(
         self,
@@ -202,9 +200,9 @@ class Controller:
         really charged in each area, or NaN for price × packets. `flows`, from `new_flows`, is
         filled with each area's share of the result.
         """
-        outcome = Outcome(
-            _array(arrivals, np.float64, self._by_area, "arrivals"),
-            _array(collisions, np.int64, self._by_channel, "collisions"),
+        outcome = (  # An `Outcome`.
+            _array(arrivals, _FLOAT, self._by_area, "arrivals"),
+            _array(collisions, _INT, self._by_channel, "collisions"),
             _NO_FLOATS if delivered is None else self._per_area(delivered, "delivered"),
             True,
             float(decision.power_price),
@@ -222,21 +220,21 @@ class Controller:
     def abandon(self, queues: Queues, decision: Decision) -> Settlement:
         """Close a slot whose outcome is unknown: nothing moved, and all that had power collided."""
         nothing = np.zeros(self._by_area)
-        powered = (decision.channels["power"] > 0).astype(np.int64)
+        powered = (decision.channels["power"] > 0).astype(_INT)
         price = float(decision.power_price)
         outcome = Outcome(nothing, powered, nothing, False, price, _NO_FLOATS, _NO_FLOATS)
-        return self._close(queues, decision, outcome, self._unread)
+        return self._close(queues, decision, outcome[:], self._unread)
 
     def _caps(self, caps: ArrayLike, field: str) -> Floats:
         if self.cell.policy == "pmc-paper":
             raise Invalid("pmc-paper does not define them; use the policy pmc", field=field)
-        return _array(caps, np.float64, self._by_channel, field)
+        return _array(caps, _FLOAT, self._by_channel, field)
 
     def _per_area(self, values: ArrayLike, field: str) -> Floats:
-        return _array(values, np.float64, self._by_area, field)
+        return _array(values, _FLOAT, self._by_area, field)
 
     def _close(
-        self, queues: Queues, decision: Decision, outcome: Outcome, flows: Table
+        self, queues: Queues, decision: Decision, outcome: Packed, flows: Table
     ) -> Settlement:
         if decision.offers is None or decision._edited:
             decision = self._vetted(decision)
@@ -244,12 +242,10 @@ class Controller:
         offers = self._plain_offers(decision) if decision.offers is None else decision.offers
         if offers.shape != self._by_area or decision.channels.shape != self._by_channel:
             raise Invalid("this decision belongs to another cell")
-        after = Queues(
-            np.empty(self._by_area), np.empty(self._trend), np.empty(self._by_channel, LEDGER)
-        )
+        after = Queues(_empty(self._by_area), _empty(self._trend), _empty(self._by_channel, LEDGER))
         chosen = (decision.prices, decision.admit, decision.weights, offers, decision.channels)
         fault, revenue, arrived, served = entries.close_slot(
-            self._tables, remembered, chosen, outcome[:], after[:], flows
+            self._tables, remembered, chosen, outcome, after[:], flows
         )
         if fault:
             raise faults.refusal(fault)
@@ -266,17 +262,16 @@ class Controller:
             or (area[channels["power"] > 0] < 0).any()
         ):
             raise Invalid("must name areas and technologies of this cell", field="channels")
-        vetted = Decision(
+        fields = (
             self._per_area(prices, "prices"),
-            _array(admit, np.bool_, self._by_area, "admit"),
+            _array(admit, _FLAG, self._by_area, "admit"),
             channels,
             cost,
             price,
             self._per_area(weights, "weights"),
-            _packed(gains, np.float64),
+            _packed(gains, _FLOAT),
         )
-        vetted.offers = decision.offers
-        return vetted
+        return _decision(fields, decision.offers)
 
     def _plain_offers(self, decision: Decision) -> Table:
         """For a decision that was put together from its fields."""
@@ -298,7 +293,13 @@ class Controller:
             self._by_channel,
         ):
             raise Invalid("these queues belong to another cell")
-        return _packed(backlog, np.float64), _packed(trend, np.float64), _packed(ledger, LEDGER)
+        return _packed(backlog, _FLOAT), _packed(trend, _FLOAT), _packed(ledger, LEDGER)
+
+
+def _decision(fields: Packed, offers: Table | None) -> Decision:
+    decision = tuple.__new__(Decision, fields)
+    decision.offers = offers
+    return decision
 
 
 def _array(values: ArrayLike, kind: DTypeLike, shape: tuple[int, ...], field: str) -> NDArray[Any]:
