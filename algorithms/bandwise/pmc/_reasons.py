@@ -9,11 +9,14 @@ from bandwise.pmc._kernels import reasons
 
 WHY = np.dtype([("reason", "i1"), ("figure", "<f4")])
 """The columns of a decision that say why."""
+JOINT_LIMIT = 100
+"""Set by the slot rules in place of `NO_PERMIT`, so it lies beyond the kernels' numbers."""
 
 _NAMES: dict[int, tuple[str, str | None]] = {  # The reason, and what its figure is.
     reasons.USED: ("used", "power"),
     reasons.BLOCKED: ("blocked", None),
     reasons.NO_PERMIT: ("no_permit", None),
+    JOINT_LIMIT: ("joint_limit", None),
     reasons.ZERO_CAP: ("zero_cap", None),
     reasons.BUDGET: ("budget", "returns_in_slots"),
     reasons.NOT_OFFERED: ("not_offered", None),
