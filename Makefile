@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --dist worksteal -rs
 
-.PHONY: demo test test-system oldest kernels lint faults bench ns3 figures
+.PHONY: demo test test-system oldest light kernels lint faults bench ns3 figures
 
 # Each module is compiled once, when first imported, rather than all of them at install.
 unexport PYTHONDONTWRITEBYTECODE
@@ -25,6 +25,12 @@ oldest:
 	.venv/oldest/bin/python -m pip install --quiet --no-compile --constraint .venv/oldest/pins.txt .
 	.venv/oldest/bin/bandwise cells -h
 	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/bandwise demo --slots 200
+
+# The client's install, by the manual's command: its size, and the example agent on it.
+light: kernels
+	$(PYTHON) -m venv --clear .venv/light
+	PIP_CONSTRAINT=$(CURDIR)/constraints.txt .venv/light/bin/pip install --quiet ./client
+	$(BIN)/python .ci/light.py .venv/light/bin/python
 
 # One process compiles them first, so that those of the tests need not.
 kernels: .venv/.test
