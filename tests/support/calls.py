@@ -1,12 +1,16 @@
 """The slot rules, applied to a state that is kept."""
 
+from datetime import UTC, datetime
+
 import pytest
 
 from bandwise import (
     AllocationRequest,
     Cell,
+    CollisionReport,
     Conflict,
     OutcomeRequest,
+    PermitRequest,
     PlanRequest,
     StepRequest,
     pmc,
@@ -51,3 +55,41 @@ class Calls:
     @property
     def report(self):
         return self.state.report()
+
+
+class StoredCalls(Calls):
+    """`Calls` at the time `now`, with the state written to `fields` and read back after each."""
+
+    def __init__(self, config, now):
+        self.now, self.format, self.fields, self.state = now, pmc.CellFormat(), {}, None
+        self.put(config)
+
+    def keep(self, state):
+        self.fields |= self.format.encode(self.state, state)
+        self.state = self.format.decode({n: self.fields.get(n) for n in self._live()})
+
+    def _live(self):
+        return self.fields.keys() & self.fields[b"live"].split()
+
+    def _apply(self, rule, slot, request):
+        state, answer, _ = rule(self.state, slot, request, now=self.now)
+        self.keep(state)
+        return answer
+
+    def put(self, config):
+        self.keep(pmc.configure(self.state, Cell.read(config), now=self.now))
+
+    def permit(self, name, **fields):
+        return self._apply(pmc.put_permit, name, PermitRequest.read(fields))
+
+    def collided(self, number, *names):
+        return self._apply(pmc.report_collisions, number, CollisionReport(collisions=list(names)))
+
+    def books(self, by, *times):
+        asked = (self.state, by, *(time and datetime.fromtimestamp(time, UTC) for time in times))
+        stored = [self.fields.get(name) for name in self.format.books_fields(*asked)]
+        return self.format.books(*asked, stored=stored, now=self.now or 0)
+
+    @property
+    def report(self):
+        return self.state.report(self.now)

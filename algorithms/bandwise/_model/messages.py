@@ -1,6 +1,6 @@
 """The four calls of a slot: their requests and answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from pydantic import Field
@@ -82,11 +82,14 @@ class AllocationRequest(Schema):
 
 @dataclass
 class PlanAnswer:
+    """`permits` is null in a cell that needs none. An agent puts again any that it leaves out."""
+
     slot: int
     prices: dict[str, float]
     admit: dict[str, bool]
     sense: dict[str, str]
     lease: list[str]
+    permits: dict[str, float] | None = field(default=None, kw_only=True)
 
 
 @dataclass(slots=True)

@@ -18,9 +18,12 @@ _encode = msgspec.json.Encoder().encode
 
 
 def encode_answer(answer: object) -> bytes:
-    """JSON, in which an allocation has no `level` unless its cell has `rates`."""
+    """JSON, in which an allocation has no `level` unless its cell has `rates`.
+
+    Likewise, a plan has no `permits` unless its cell needs them.
+    """
     # msgspec cannot leave out a dataclass's default, and no id can hold these quotes.
-    return _encode(answer).replace(b',"level":null', b"")
+    return _encode(answer).replace(b',"level":null', b"").replace(b',"permits":null', b"")
 
 
 class Call(msgspec.Struct, frozen=True, array_like=True):

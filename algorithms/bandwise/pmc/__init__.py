@@ -11,6 +11,7 @@ from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._kernels.water_filling import water_fill
 from bandwise.pmc._slots.calls import allocation, outcome, plan, report_collisions, step
 from bandwise.pmc._slots.format import CellFormat
+from bandwise.pmc._slots.permitting import put_permit
 from bandwise.pmc._slots.reconfiguring import configure
 from bandwise.pmc._slots.state import CellState
 
@@ -28,6 +29,7 @@ __all__ = [
     "encode_answer",
     "outcome",
     "plan",
+    "put_permit",
     "report_collisions",
     "step",
     "water_fill",

@@ -2,6 +2,9 @@
 
 Each raises `Invalid` for a request that names what the cell lacks, and `Conflict` for one that
 does not fit the slots before it. The state that was passed in is never changed.
+
+`now` is the time of the call, in seconds since 1970 or as a `Moment`. Without it no permit holds,
+and the books stay in the minute that they are in.
 """
 
 from typing import Any, TypeVar
@@ -31,10 +34,11 @@ from bandwise._model.receipts import (
     require_next,
 )
 from bandwise._model.schema import fingerprint
-from bandwise._model.times import Now
+from bandwise._model.times import Moment, Now, moment_of
 from bandwise.pmc._controller import Decision
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._layout import Layout
+from bandwise.pmc._slots import bookkeeping, permit_caps, timing
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.closing import catch_up, close, outcome_content
 from bandwise.pmc._slots.reported import charge
@@ -52,8 +56,9 @@ def plan(
     content = fingerprint(request)
     if retry := _retry(state, slot, "plan", content, PlanAnswer):
         return retry
-    state, decision = _decide(state, slot, request, None)
-    answer = PlanAnswer(slot, *translate.plan_fields(state.controller.layout, decision))
+    state, decision = _decide(state, slot, request, None, moment_of(now))
+    fields = translate.plan_fields(state.controller.layout, decision)
+    answer = PlanAnswer(slot, *fields, permits=_trusted_permits(state))
     call = Call(content, encode_answer(answer))
     return Transition(_opened(state, slot, decision, {"plan": call}, []), answer, call.answer)
 
@@ -66,12 +71,14 @@ def step(
     if retry := _retry(state, slot, "step", content, StepAnswer):
         return retry
     layout = state.controller.layout
-    state, decision = _decide(state, slot, request, request.sensing or _NOTHING_SENSED)
+    state, decision = _decide(
+        state, slot, request, request.sensing or _NOTHING_SENSED, moment_of(now)
+    )
     fields: tuple[Any, ...] = (
         *translate.plan_fields(layout, decision),
         *translate.allocation_fields(layout, decision),
     )
-    answer = StepAnswer(slot, *fields)
+    answer = StepAnswer(slot, *fields, permits=_trusted_permits(state))
     call = Call(content, encode_answer(answer))
     idle = _found_idle(request.sensing.idle) if request.sensing else []
     return Transition(_opened(state, slot, decision, {"step": call}, idle), answer, call.answer)
@@ -89,7 +96,12 @@ def allocation(
     sensed = {name: i for name, i in layout.sensing_at.items() if technology[i] != NONE}
     translate.positions(request.idle, sensed, "a channel that the plan sensed", "idle")
     idle = _found_idle(request.idle)
-    decision = controller.allocate(planned, translate.flags(layout, map(sensed.__getitem__, idle)))
+    state = timing.at(state, moment := moment_of(now))
+    caps = permit_caps.for_allocation(state, moment)
+    found = translate.flags(layout, map(sensed.__getitem__, idle))
+    decision = controller.allocate(planned, found, permit_caps=caps.watts if caps else None)
+    if caps:
+        caps.explain(decision)
     answer = AllocationAnswer(slot, *translate.allocation_fields(layout, decision))
     call = Call(content, encode_answer(answer))
     receipt = state.receipts[-1]
@@ -106,8 +118,8 @@ def outcome(
     content = outcome_content(state, slot, request)
     if retry := _retry(state, slot, "outcome", content, OutcomeAnswer):
         return retry
-    _require_open(state, slot)
-    state = close(state, request)
+    decided = _require_open(state, slot)
+    state = close(timing.at(state, moment_of(now)), request)
     receipt = state.receipts[-1]
     assert receipt.booking is not None
     revenue, cost = receipt.booking.revenue, receipt.booking.cost
@@ -116,7 +128,8 @@ def outcome(
     )
     call = Call(content, encode_answer(answer))
     receipt = replace(receipt, calls=receipt.calls | {"outcome": call})
-    return Transition(replace(state, receipts=(*state.receipts[:-1], receipt)), answer, call.answer)
+    state = replace(state, receipts=(*state.receipts[:-1], receipt), closed=decided)
+    return Transition(state, answer, call.answer)
 
 
 def report_collisions(
@@ -143,12 +156,17 @@ def report_collisions(
                 f"report {number}",
                 state.last_slot,
             )
+    state = bookkeeping.turned(timing.at(state, moment := moment_of(now)), moment)
     kept = (*state.late_reports[1 - KEPT_RECEIPTS :], (number, content))
     state = replace(charge(state, request.collisions, "collisions"), late_reports=kept)
     return Transition(state, answer, call.answer)
 
 
 _NOTHING_SENSED = Sensing(technology="none", idle={})
+
+
+def _trusted_permits(state: CellState) -> dict[str, float] | None:
+    return state.permits.trusted() if state.controller.layout.needs_permits else None
 
 
 def _found_idle(results: dict[str, bool]) -> list[str]:
@@ -184,7 +202,7 @@ def _require_open(state: CellState, slot: int) -> OpenSlot:
 
 
 def _decide(
-    state: CellState, slot: int, request: PlanRequest, sensing: Sensing | None
+    state: CellState, slot: int, request: PlanRequest, sensing: Sensing | None, now: Moment | None
 ) -> tuple[CellState, Decision]:
     require_next("slot", slot, state.last_slot)
     if request.config_version not in (None, state.config_version):
@@ -195,7 +213,7 @@ def _decide(
             code="config_changed",
         )
     layout = state.controller.layout
-    state = catch_up(state, slot, request)
+    state = catch_up(timing.at(state, now), slot, request, now)
     if request.backlog:
         backlog = translate.by_area(layout, request.backlog, "backlog", state.queues.backlog)
         state = replace(state, queues=state.queues._replace(backlog=backlog))
@@ -205,21 +223,27 @@ def _decide(
         blocked = translate.flags(layout, where)
     if request.previous_idle:
         previous_idle = translate.states(layout, request.previous_idle, "previous_idle")
-    return state, state.controller.plan(
+    market, gains = translate.market(layout, request), translate.gains(layout, request)
+    lease_prices = translate.lease_prices(layout, request)
+    caps = permit_caps.for_plan(state, now, request, gains, lease_prices)
+    limits = request.power_caps
+    decision = state.controller.plan(
         state.queues,
-        translate.market(layout, request),
-        translate.gains(layout, request),
-        translate.lease_prices(layout, request),
+        market,
+        gains,
+        lease_prices,
         blocked=blocked,
         previous_idle=previous_idle,
-        power_caps=None
-        if request.power_caps is None
-        else translate.power_caps(layout, request.power_caps),
+        power_caps=None if limits is None else translate.power_caps(layout, limits),
+        permit_caps=caps.watts if caps else None,
         skipped=0 if state.last_closed is None else slot - state.last_closed - 1,
         sensing=None
         if sensing is None
         else (_technology(layout, sensing), translate.states(layout, sensing.idle, "sensing.idle")),
     )
+    if caps:
+        caps.explain(decision)
+    return state, decision
 
 
 def _technology(layout: Layout, sensing: Sensing) -> int:
@@ -234,4 +258,4 @@ def _opened(
 ) -> CellState:
     number = state.receipts[-1].number + 1 if state.receipts else 0
     receipts = (*state.receipts[1 - KEPT_RECEIPTS :], Receipt(number, slot, "open", calls, idle))
-    return replace(state, open=OpenSlot(state.controller, decision), receipts=receipts)
+    return replace(state, open=OpenSlot(state.controller, decision), closed=None, receipts=receipts)

@@ -8,9 +8,10 @@ from msgspec.structs import replace
 from bandwise._model.errors import Conflict, Invalid
 from bandwise._model.messages import OutcomeRequest, PlanRequest, Previous
 from bandwise._model.schema import fingerprint
+from bandwise._model.times import Moment
 from bandwise._support.jit import Floats
 from bandwise.pmc._layout import Layout
-from bandwise.pmc._slots import reported
+from bandwise.pmc._slots import bookkeeping, reported
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.reconfiguring import carry
 from bandwise.pmc._slots.state import Booking, CellState, Totals
@@ -34,6 +35,7 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
     if reconfigured:
         queues, shelf = carry(queues, shelf, state.controller, controller)
 
+    flows = controller.new_flows()
     if outcome is None:
         settlement = controller.abandon(queues, decision)
         charged, content, arrivals = settlement.queues.collisions > queues.collisions, None, {}
@@ -49,6 +51,7 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
             _if_told(layout, outcome.delivered, prefix + "delivered", 0.0),
             ongoing=_if_told(layout, outcome.ongoing, prefix + "ongoing", 0.0),
             revenue=_if_told(layout, outcome.revenue, prefix + "revenue", math.nan),
+            flows=flows,
         )
         content, collisions = (
             outcome_content(state, state.receipts[-1].slot, outcome),
@@ -58,6 +61,8 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
         for area, packets in (outcome.ongoing or {}).items():
             arrivals[area] = arrivals.get(area, 0.0) + packets
 
+    witnessed = outcome is not None
+    pages, running = bookkeeping.booked(state, queues, settlement.queues, flows, witnessed)
     queues, revenue, arrived, delivered = settlement
     backlog = dict(zip(layout.area_ids, queues.backlog.tolist(), strict=True))
     if reconfigured:
@@ -85,6 +90,8 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
         receipts=(*state.receipts[:-1], receipt),
         last_closed=receipt.slot,
         last_reported=state.last_reported if content is None else (receipt.slot, content),
+        pages=pages,
+        running=running,
     )
 
 
@@ -96,8 +103,11 @@ def _if_told(
     return translate.by_area(layout, values, field, [rest] * len(layout.area_ids))
 
 
-def catch_up(state: CellState, slot: int, request: PlanRequest) -> CellState:
-    """Apply what a request says about earlier slots, leaving none of them open."""
+def catch_up(state: CellState, slot: int, request: PlanRequest, now: Moment | None) -> CellState:
+    """Apply what a request says about earlier slots, leaving none of them open.
+
+    The books turn only after that, so that a slot is booked in the minute in which it opened.
+    """
     previous, unused_since = request.previous, request.unused_since
     lost = None
     if previous is not None:
@@ -121,6 +131,7 @@ def catch_up(state: CellState, slot: int, request: PlanRequest) -> CellState:
             state = replace(state, open=None, receipts=(*state.receipts[:-1], dropped))
         else:
             state = close(state, None)
+    state = bookkeeping.turned(state, now)
     return _resync(state, lost) if lost or request.resync else state
 
 
@@ -152,7 +163,10 @@ def _book_again(state: CellState, previous: Previous) -> CellState | None:
 
 
 def _resync(state: CellState, lost: Previous | None) -> CellState:
-    """Slots are missing from the books, so assume that they spent every budget."""
+    """Slots are missing from the books, so assume that they spent every budget.
+
+    A revocation may have been lost with them, so no permit can be trusted either.
+    """
     if lost is not None:
         known = state.controller.layout.area_at
         for field in ("arrivals", "delivered", "ongoing", "revenue"):
@@ -161,4 +175,4 @@ def _resync(state: CellState, lost: Previous | None) -> CellState:
         state = reported.charge(state, lost.collisions, "previous.collisions")
         state = replace(state, last_reported=(lost.slot, outcome_content(state, lost.slot, lost)))
     totals = replace(state.totals, resyncs=state.totals.resyncs + 1)
-    return replace(reported.spend_budgets(state), totals=totals)
+    return replace(reported.spend_budgets(state), totals=totals, permits=state.permits.voided())

@@ -5,23 +5,31 @@ here, raise `version` and keep reading the old layout.
 """
 
 import weakref
+from datetime import datetime
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from bandwise._model.books import Books
 from bandwise._model.cell import Cell
 from bandwise._model.receipts import KEPT_RECEIPTS
 from bandwise._model.reports import ClosedSlot
+from bandwise._model.times import Moment
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import DECISION, LEDGER, OFFER, Queues
+from bandwise.pmc._reasons import WHY, kept_reasons
 from bandwise.pmc._slots import format_1, format_2, ring
+from bandwise.pmc._slots.book_reading import Query, read_books
 from bandwise.pmc._slots.packing import is_format_1, pack, unpack
+from bandwise.pmc._slots.pages import Pages, Running
+from bandwise.pmc._slots.permits import Permits
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
 Fields = dict[bytes, bytes]
 _MARK = b"3"
 """The first byte of `state`, which tells it from that of earlier formats."""
+_LIVE = b"config open_config shelf permits books peaks state "
 
 
 class _Open(msgspec.Struct, array_like=True):
@@ -32,6 +40,12 @@ class _Open(msgspec.Struct, array_like=True):
     power_price: float
     weights: bytes
     gains: bytes
+    offers: bytes | None
+
+
+class _Closed(msgspec.Struct, array_like=True):
+    admit: bytes
+    reasons: bytes
     offers: bytes | None
 
 
@@ -46,10 +60,15 @@ class _Core(msgspec.Struct, array_like=True):
     late_reports: tuple[tuple[int, bytes], ...]
     inherited: int
     open: _Open | None
+    moment: Moment | None
+    running: tuple[int, bytes] | None
+    closed: _Closed | None
 
 
 _decode_core = msgspec.msgpack.Decoder(_Core).decode
 _decode_shelf = msgspec.msgpack.Decoder(Shelf).decode
+_decode_permits = msgspec.msgpack.Decoder(Permits).decode
+_decode_pages = msgspec.msgpack.Decoder(Pages | None).decode
 
 
 def _array(raw: bytes, kind: np.dtype | str, *shape: int) -> np.ndarray:
@@ -80,17 +99,25 @@ class CellFormat:
             fields[b"config"] = self._config(new.controller)
         if old is None or new.shelf is not old.shelf:
             fields[b"shelf"] = pack(new.shelf)
+        if old is None or new.permits is not old.permits:
+            fields[b"permits"] = pack(new.permits)
+        if old is None or new.pages is not old.pages:
+            fields |= _pages(old.pages if old else None, new.pages)
+        running, ran = new.running, old.running if old else None
+        if old is None or (running and (ran is None or running.peaks is not ran.peaks)):
+            fields[b"peaks"] = running.peaks.tobytes() if running else b""
         opener = _other_opener(new)
         if old is None or opener is not _other_opener(old):
             fields[b"open_config"] = self._config(opener) if opener else b""
         if old is None or ring.live(_newest(new)) != ring.live(_newest(old)):
-            fields[b"live"] = b"config open_config shelf state " + ring.live(_newest(new))
+            fields[b"live"] = _LIVE + ring.live(_newest(new))
         backlog, trend, ledger = new.queues
         fields[b"state"] = _MARK + pack(
             _Core(
                 new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(),
                 new.totals, new.last_closed, new.last_reported, new.late_reports, new.inherited,
-                _open(new),
+                _open(new), new.moment, running and (running.slots, running.sums.tobytes()),
+                new.closed and _closed(new.closed.decision),
             )
         )  # fmt: skip
         return fields
@@ -103,8 +130,8 @@ class CellFormat:
         receipts = tuple(found[-KEPT_RECEIPTS:])
         stored = fields[b"state"]
         if stored[:1] != _MARK:
-            earlier = format_1 if is_format_1(stored) else format_2
-            return replace(earlier.decode(fields, controller, opener), receipts=receipts)
+            earlier = format_1.decode if is_format_1(stored) else format_2.decode
+            return replace(earlier(fields, controller, opener), receipts=receipts)
         core, blank = _decode_core(unpack(stored[1:])), controller.start()
         queues = Queues(
             _array(core.backlog, "<f8", *blank.backlog.shape),
@@ -123,6 +150,11 @@ class CellFormat:
             core.last_reported,
             core.late_reports,
             core.inherited,
+            _decode_permits(unpack(fields[b"permits"])),
+            core.moment,
+            _decode_pages(unpack(fields[b"books"])),
+            core.running and _running(*core.running, fields[b"peaks"], controller),
+            None if core.closed is None else OpenSlot(opener, _explained(core.closed, opener)),
         )
 
     def history_fields(self, state: CellState, limit: int) -> list[bytes]:
@@ -137,6 +169,28 @@ class CellFormat:
         return [s for r in receipts if r.number <= _newest(state) and (s := r.closed_slot())][
             -limit:
         ]
+
+    def books_fields(
+        self, state: CellState, by: str, start: datetime | None = None, end: datetime | None = None
+    ) -> list[bytes]:
+        """The names of the fields that `books` needs for the same arguments."""
+        return Query.of(by, start, end).fields(state)
+
+    def books(
+        self,
+        state: CellState,
+        by: str,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        *,
+        stored: list[bytes | None],
+        now: float,
+    ) -> Books:
+        """The periods, `by` minute, hour or day, that overlap the time from `start` up to `end`.
+
+        `stored` holds the values of `books_fields`.
+        """
+        return read_books(state, Query.of(by, start, end), stored, now)
 
     def footprint(self, state: CellState) -> int:
         """Roughly the bytes that the state takes in memory."""
@@ -167,7 +221,7 @@ def _measure(controller: Controller) -> tuple[int, bool]:
     cell, layout = controller.cell, controller.layout
     channels, areas = len(cell.channels), len(cell.areas)
     footprint = (
-        10_000 + channels * (1500 + 8 * areas) + 500 * len(layout.curves) + 150 * len(layout.points)
+        10_000 + channels * (1900 + 8 * areas) + 500 * len(layout.curves) + 150 * len(layout.points)
     )
     options = (
         channels * (areas + 2) * max(len(cell.sensing_technologies), 1) * (2 if cell.rates else 1)
@@ -176,14 +230,28 @@ def _measure(controller: Controller) -> tuple[int, bool]:
     return footprint, searches or options > 2048 or len(layout.curves) > 1024
 
 
+def _pages(old: Pages | None, new: Pages | None) -> Fields:
+    if new is None:
+        return {b"books": pack(None)}
+    finished = new.turned if old is None or new.turned is not old.turned else ()
+    return dict(finished) | {b"books": pack(replace(new, turned=()))}
+
+
+def _running(slots: int, sums: bytes, peaks: bytes, controller: Controller) -> Running:
+    blank = Running.blank(controller.layout)
+    return Running(
+        slots, _array(sums, "<f8", len(blank.sums)), _array(peaks, "<f8", len(blank.peaks))
+    )
+
+
 def _newest(state: CellState) -> int:
     return state.receipts[-1].number if state.receipts else 0
 
 
 def _other_opener(state: CellState) -> Controller | None:
-    """The controller of the open slot, if the cell has been reconfigured since."""
-    reconfigured = state.open is not None and state.open.controller is not state.controller
-    return state.open.controller if state.open and reconfigured else None
+    """The controller of the last decided slot, if the cell has been reconfigured since."""
+    decided = state.open or state.closed
+    return decided.controller if decided and decided.controller is not state.controller else None
 
 
 def _open(state: CellState) -> _Open | None:
@@ -216,6 +284,21 @@ def _decision(stored: _Open, controller: Controller) -> Decision:
         _array(stored.weights, "<f8", areas),
         _array(stored.gains, "<f8", -1, channels),
     )
+    if stored.offers is not None:
+        decision.offers = _array(stored.offers, OFFER, areas)
+    return decision
+
+
+def _closed(decision: Decision) -> _Closed:
+    offers = None if decision.offers is None else decision.offers.tobytes()
+    return _Closed(decision.admit.tobytes(), kept_reasons(decision.channels), offers)
+
+
+def _explained(stored: _Closed, controller: Controller) -> Decision:
+    """A decision that has only its reasons."""
+    areas, channels = len(controller.cell.areas), len(controller.cell.channels)
+    admit, rows = _array(stored.admit, "?", areas), _array(stored.reasons, WHY, channels)
+    decision = Decision(np.empty(0), admit, rows, 0.0, 0.0, np.empty(0), np.empty(0))
     if stored.offers is not None:
         decision.offers = _array(stored.offers, OFFER, areas)
     return decision

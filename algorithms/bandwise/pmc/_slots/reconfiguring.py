@@ -5,9 +5,10 @@ from msgspec.structs import replace
 
 from bandwise._model.cell import MAX_CHANNELS, Cell
 from bandwise._model.errors import Conflict, quoted
-from bandwise._model.times import Now
+from bandwise._model.times import Now, moment_of
 from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.tables import Queues
+from bandwise.pmc._slots import bookkeeping, timing
 from bandwise.pmc._slots.areas import carry_memory
 from bandwise.pmc._slots.state import CellState, Shelf, ShelvedChannel
 
@@ -23,9 +24,10 @@ def configure(
 
     Raises `Conflict` if `config_version` is outdated or an area with backlog would be dropped.
     """
+    moment = moment_of(now)
     if state is None:
         controller = Controller(cell)
-        return CellState(controller, 1, controller.start())
+        return timing.at(CellState(controller, 1, controller.start()), moment)
     if config_version not in (None, state.config_version):
         raise Conflict(
             f"the cell is at version {state.config_version}; read it again and redo the change",
@@ -57,8 +59,18 @@ def configure(
         )
     if cell.policy != state.cell.policy:
         shelf = _change_policy(queues, shelf, controller)
-    version = state.config_version + 1
-    return replace(state, controller=controller, config_version=version, queues=queues, shelf=shelf)
+    state = bookkeeping.turned(timing.at(state, moment), moment)
+    pages, running = bookkeeping.set_aside(state, controller)
+    return replace(
+        state,
+        controller=controller,
+        config_version=state.config_version + 1,
+        queues=queues,
+        shelf=shelf,
+        permits=state.permits.carried(state.cell, cell),
+        pages=pages,
+        running=running,
+    )
 
 
 def _change_policy(queues: Queues, shelf: Shelf, new: Controller) -> Shelf:

@@ -5,12 +5,17 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 
 from bandwise._model.cell import Cell
+from bandwise._model.permits import ChannelPermit, PermitReport
 from bandwise._model.receipts import Call
 from bandwise._model.reports import CellReport, CellTotals, ClosedSlot
-from bandwise._model.times import Now
+from bandwise._model.times import Moment, Now, moment_of
+from bandwise._model.why import Why
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._slots.areas import area_reports
+from bandwise.pmc._slots.explaining import explained, unexplained
+from bandwise.pmc._slots.pages import Pages, Running
+from bandwise.pmc._slots.permits import Permits
 
 
 class Totals(msgspec.Struct, frozen=True, array_like=True):
@@ -102,6 +107,14 @@ class CellState(msgspec.Struct, frozen=True):
     late_reports: tuple[tuple[int, bytes], ...] = ()
     # Outcomes up to this slot were stored in format 1, whose fingerprints ignore repeats.
     inherited: int = -1
+    permits: Permits = Permits()
+    # When the last call that had a time came.
+    moment: Moment | None = None
+    # The books, which begin with that first call.
+    pages: Pages | None = None
+    running: Running | None = None
+    # The last slot once its outcome has closed it, for its reasons. Nothing else of it is stored.
+    closed: OpenSlot | None = None
 
     @property
     def cell(self) -> Cell:
@@ -140,8 +153,27 @@ class CellState(msgspec.Struct, frozen=True):
             c.collisions for c in self.shelf.channels.values()
         ), float(unseen)
 
+    def why(self) -> Why:
+        """The reasons of the last decided slot, by the configuration that it had."""
+        if (decided := self.open or self.closed) is None:
+            return unexplained(self.last_slot, self.controller)
+        return explained(self.last_slot, *decided)
+
+    def permit_reports(self, now: Now) -> dict[str, PermitReport]:
+        """Each permit, by name. Without a time, none is valid."""
+        moment = moment_of(now)
+        return self._permits_at(moment).reports(self.cell, moment)
+
+    def permitted(self, now: Now) -> dict[str, ChannelPermit]:
+        """What is allowed on each channel that needs a permit. Without a time, nothing is."""
+        moment = moment_of(now)
+        return self._permits_at(moment).permitted(self.cell, moment)
+
+    def _permits_at(self, now: Moment | None) -> Permits:
+        return self.permits if now is None else self.permits.aged(self.moment, now)
+
     def report(self, now: Now = None) -> CellReport:
-        """The queues and totals."""
+        """The queues, totals and permits."""
         totals = CellTotals(
             **msgspec.structs.asdict(self.totals),
             profit=self.totals.revenue - self.totals.cost,
@@ -154,4 +186,6 @@ class CellState(msgspec.Struct, frozen=True):
             totals,
             self._by_channel("unseen"),
             area_reports(self.controller, self.queues.trend),
+            self.permit_reports(now),
+            self.permitted(now),
         )

@@ -1,0 +1,24 @@
+"""The reasons that a decision recorded, by id."""
+
+from bandwise._model.why import Reason, Why
+from bandwise.pmc._controller import Controller, Decision
+from bandwise.pmc._reasons import read_reasons
+
+
+def explained(slot: int | None, controller: Controller, decision: Decision) -> Why:
+    layout = controller.layout
+    channels = zip(layout.channel_ids, read_reasons(decision.channels), strict=True)
+    areas = zip(layout.area_ids, decision.admit.tolist(), strict=True)
+    return Why(
+        slot,
+        {name: Reason(*reason) for name, reason in channels},
+        {name: Reason("open" if admitted else "unknown") for name, admitted in areas},
+    )
+
+
+def unexplained(slot: int | None, controller: Controller) -> Why:
+    """Before the first slot, or after one that was closed in a format that kept no reasons."""
+    if slot is None:
+        return Why(None, {}, {})
+    ids = (controller.layout.channel_ids, controller.layout.area_ids)
+    return Why(slot, *({name: Reason("unknown") for name in names} for names in ids))
