@@ -6,12 +6,15 @@ from typing import Any
 from starlette.requests import Request
 from starlette.responses import Response
 
-from bandwise import Cell, CellReport, ClosedSlot, CollisionAnswer, CollisionReport, pmc
+from bandwise import Cell, CellReport, ClosedSlot, CollisionAnswer, CollisionReport, Why, pmc
 from bandwise.inputs import Count
 from bandwise_service._api import examples
+from bandwise_service._api.books import add_book_routes
 from bandwise_service._api.exchange import answer, integer, read_body
 from bandwise_service._api.openapi import Routes
-from bandwise_service._api.resources import Resource
+from bandwise_service._api.permits import add_permit_routes
+from bandwise_service._api.resources import Resource, known_query
+from bandwise_service._runtime.clock import now, timed
 from bandwise_service._storage.records import key_of
 from bandwise_service._storage.repository import compute
 from bandwise_service._telemetry.logs import log
@@ -55,7 +58,8 @@ def add_cell_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
         body = await read_body(request, VersionedCell.read)
         cell = Cell.model_construct(**{field: getattr(body, field) for field in Cell.model_fields})
         created, state = await repository.put(
-            name, lambda old: pmc.configure(old, cell, config_version=body.config_version)
+            name,
+            lambda old: pmc.configure(old, cell, config_version=body.config_version, now=now()),
         )
         log.info("configured", extra={"cell": name, "config_version": state.config_version})
         return await compute(True, lambda: answer(_configuration(state), 201 if created else 200))
@@ -67,8 +71,18 @@ def add_cell_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
 
     @routes.add("GET", f"{one}/state", answers={200: CellReport})
     async def get_cell_state(request: Request) -> Response:
-        """The queues and totals."""
-        return await cells.show(request, pmc.CellState.report)
+        """The queues, totals and permits."""
+        return await cells.show(request, lambda state: state.report(now()))
+
+    @routes.add("GET", f"{one}/why", answers={200: Why})
+    async def get_cell_why(request: Request) -> Response:
+        """Why each channel had power or not, and each area was open or not, in the last slot."""
+
+        def view(state: pmc.CellState) -> Why:
+            known_query(request)
+            return state.why()
+
+        return await cells.show(request, view)
 
     @routes.add("GET", f"{one}/history", answers={200: History}, query={"limit": limits})
     async def get_cell_history(request: Request) -> Response:
@@ -99,7 +113,9 @@ def add_cell_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
         name, token = await cells.as_owner(request)
         number = integer(request.path_params["report"], "report")
         body = await read_body(request, CollisionReport.read)
-        _, done = await repository.apply(name, token, pmc.report_collisions, number, body)
+        _, done = await repository.apply(name, token, timed(pmc.report_collisions), number, body)
         return answer(done.json)
 
+    add_permit_routes(routes, cells)
+    add_book_routes(routes, cells)
     cells.add_common_routes(routes)

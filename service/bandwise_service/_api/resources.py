@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
+from bandwise import Invalid
+from bandwise.inputs import quoted
 from bandwise_service._api.access import Access, digest, new_token
 from bandwise_service._api.exchange import answer, integer, path_id
 from bandwise_service._api.gate import OWNER
@@ -32,6 +34,19 @@ PAGING: dict[str, dict[str, Any]] = {
 @dataclass
 class Token:
     token: str
+
+
+def known_query(request: Request, *known: str) -> None:
+    """A parameter that was ignored would make the answer look like one to another question."""
+    names = [name for name, _ in request.query_params.multi_items()]
+    for name in names:
+        if name not in known:
+            raise Invalid(
+                f"is not a query parameter of this route, which takes {', '.join(known) or 'none'}",
+                field=name if name.isidentifier() and len(name) <= 64 else quoted(name),
+            )
+        if names.count(name) > 1:
+            raise Invalid("is given more than once", field=name)
 
 
 class Resource(Generic[S]):
