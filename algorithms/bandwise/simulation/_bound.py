@@ -37,7 +37,7 @@ def profit_bound(scenario: Scenario, slots: int = 100_000, seed: int = 0) -> Est
     def dual(w: Floats, z: Floats) -> tuple[float, Floats, Floats, Floats]:
         draw = world.draw(random.integers(0, slots, batch))
         wanted, carried, risked = np.zeros(areas), np.zeros(areas), np.zeros(len(z))
-        value = _selling(world.curves, world.points, draw.true_curves, w, wanted)
+        value = _selling(world.curves, world.points, draw.true_curves, draw.load, w, wanted)
         for t in range(batch):
             slot = Slot(draw.true_gains[t], draw.lease_prices[t], draw.idle_chance[t])
             value += serving(layout.tables, slot, w, z, carried, risked)
@@ -59,12 +59,14 @@ def profit_bound(scenario: Scenario, slots: int = 100_000, seed: int = 0) -> Est
 
 
 @kernel
-def _selling(curves: Table, points: Floats, curve: Ints, w: Floats, wanted: Floats) -> float:
+def _selling(
+    curves: Table, points: Floats, curve: Ints, load: Floats, w: Floats, wanted: Floats
+) -> float:
     value = 0.0
     for t in range(len(curve)):
         for j in range(len(w)):
             price, admit = best_price(curves, points, curve[t, j], w[j])
-            packets = demand(curves, points, curve[t, j], price) if admit else 0.0
+            packets = load[t] * demand(curves, points, curve[t, j], price) if admit else 0.0
             value += (price - w[j]) * packets
             wanted[j] += packets
     return value

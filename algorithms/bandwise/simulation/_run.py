@@ -41,17 +41,34 @@ def simulate(
         areas = [f"{name}:{area}" for name in _AREA_COLUMNS for area in world.layout.area_ids]
         writer.writerow([*_COLUMNS, "collisions", *areas])
     for slot, draw in zip(range(slots), world.slots(), strict=False):
+        if world.queue and scenario.reports_backlog:
+            queues = queues._replace(backlog=world.queue.waiting.copy())
         plan = controller.plan(
-            queues, draw.market, draw.gains, draw.lease_prices, previous_idle=previous_idle
+            queues,
+            draw.market,
+            draw.gains,
+            draw.lease_prices,
+            blocked=np.ones(len(draw.idle), np.bool_) if draw.all_blocked else None,
+            previous_idle=previous_idle,
         )
         technology = plan.channels["technology"]
         decision = controller.allocate(plan, world.sense(draw, technology.astype(np.int64)))
         collisions, reported, carried = world.transmit(draw, decision.channels)
         arrivals = world.arrivals(draw, plan.prices, plan.admit)
+        ongoing = charged = None
+        if world.queue:
+            assert carried is not None
+            ongoing, charged, carried = world.queue.advance(
+                plan.prices, arrivals, carried, draw.queue_luck
+            )
         queues, revenue, _, delivered = controller.settle(
-            queues, decision, arrivals, reported, carried
+            queues, decision, arrivals, reported, carried, ongoing=ongoing, revenue=charged
         )
-        tally.add(plan.prices, plan.admit, arrivals, plan.cost, queues.backlog, collisions)
+        arrivals = arrivals if ongoing is None else arrivals + ongoing
+        waiting = world.queue.waiting if world.queue else queues.backlog
+        tally.add(
+            plan.prices, plan.admit, arrivals, plan.cost, waiting, collisions, revenue=charged
+        )
         if scenario.reveal_previous:
             previous_idle = draw.idle
         if writer:
@@ -60,7 +77,7 @@ def simulate(
             writer.writerow(
                 [slot, revenue, plan.cost, revenue - plan.cost, delivered]
                 + [np.count_nonzero(flags) for flags in counted]
-                + np.concatenate([plan.prices, arrivals, queues.backlog]).tolist()
+                + np.concatenate([plan.prices, arrivals, waiting]).tolist()
             )
         if progress and slot % 512 == 0:
             progress(slot / slots)

@@ -9,6 +9,7 @@ from bandwise._model.cell import Cell, Curve, PowerCurve
 from bandwise._model.errors import Invalid, gathered, quoted
 from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
 from bandwise._model.units import Units, convert, convert_curves
+from bandwise.simulation._traffic_models import Arrivals, Load, Outage, PoissonArrivals
 
 Weights = Annotated[dict[Id, Amount], Field(min_length=1)]
 IdleProbability = Probability | dict[Id, Probability]
@@ -70,26 +71,6 @@ class PriceRange(Schema):
         if self.low > self.high:
             raise Invalid("must be at least low", field="high")
         return self
-
-
-class PoissonArrivals(Schema):
-    """Users come at the rate that gives the curve's demand, with uniformly drawn file sizes."""
-
-    model: Literal["poisson"] = "poisson"
-    min_packets: Annotated[Size, Field(le=10**9)] = 1
-    max_packets: Annotated[Size, Field(le=10**9)] = 1
-
-    @model_validator(mode="after")
-    def _is_ordered(self) -> Self:
-        if self.min_packets > self.max_packets:
-            raise Invalid("must be at least min_packets", field="max_packets")
-        return self
-
-
-class FluidArrivals(Schema):
-    """Exactly the expected demand arrives."""
-
-    model: Literal["fluid"]
 
 
 class AsConfigured(Schema):
@@ -173,9 +154,12 @@ class Scenario(Schema):
     fading: dict[Id, Fading]
     market: Annotated[RandomMarket | DailyMarket, Field(discriminator="model")] = RandomMarket()
     lease_price: Annotated[PriceChoice | PriceRange, Field(discriminator="model")] | None = None
-    arrivals: Annotated[PoissonArrivals | FluidArrivals, Field(discriminator="model")] = (
-        PoissonArrivals()
-    )
+    arrivals: Arrivals = PoissonArrivals()
+    area_arrivals: dict[Id, Arrivals] = {}
+    load: Load | None = None
+    outages: Annotated[list[Outage], Field(max_length=1000)] = []
+    dropped_share: Annotated[Probability, Field(le=0.5)] = 0.0
+    reports_backlog: Flag = False
     primary_users: Annotated[
         AsConfigured | Bernoulli | Markov | Changing | Recorded, Field(discriminator="model")
     ] = AsConfigured()
@@ -183,6 +167,9 @@ class Scenario(Schema):
     reporting: Reporting = Reporting()
     gain_reports: GainReports = GainReports()
     true_demand: Annotated[list[TrueDemand], Field(max_length=1000)] = []
+
+    def arrivals_of(self, area: str) -> Arrivals:
+        return self.area_arrivals.get(area, self.arrivals)
 
     def with_cell(self, **fields: object) -> "Scenario":
         """A copy in which some of the cell's fields, such as `policy` or `v`, are replaced."""
@@ -197,7 +184,10 @@ class Scenario(Schema):
         units = Units(dict(cell) if isinstance(cell, dict | Cell) else {})
         for paths, conversion in (
             ("lease_price.prices.* lease_price.low lease_price.high", units.money_a_slot),
-            ("arrivals.min_packets arrivals.max_packets", units.whole_packets),
+            (_of_arrivals("min_packets", "max_packets", "mean_packets"), units.whole_packets),
+            (_of_arrivals("mean_slots"), units.slots),
+            (_of_arrivals("packets_a_slot"), units.packets_a_slot),
+            ("load.slots outages.*.from_slot outages.*.until_slot", units.whole_slots),
             (
                 "market.slots_per_day primary_users.phases.*.slots reporting.delay reporting.every",
                 units.whole_slots,
@@ -233,6 +223,8 @@ class Scenario(Schema):
             ):
                 yield Invalid(f"demand in area {area.id} exceeds 1e15 packets", field="cell")
         known = {area.id: area.demand for area in cell.areas}
+        if unknown := sorted(self.area_arrivals.keys() - known.keys()):
+            yield Invalid(f"the cell has no area {quoted(unknown[0])}", field="area_arrivals")
         for change in self.true_demand:
             for name, curves in change.areas.items():
                 if unknown := [state for state in curves if state not in known.get(name, ())]:
@@ -251,6 +243,10 @@ class Scenario(Schema):
                 "is required, as the cell leaves idle probabilities to be learned",
                 field="primary_users",
             )
+
+
+def _of_arrivals(*names: str) -> str:
+    return " ".join(f"arrivals.{name} area_arrivals.*.{name}" for name in names)
 
 
 def _with_plain_curves(change: Any, units: Units) -> Any:

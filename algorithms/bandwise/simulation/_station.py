@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bandwise._model.messages import Allocation
+from bandwise._support.jit import Floats
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.recordings import Survey
 from bandwise.simulation._scenario import Scenario
@@ -40,11 +41,22 @@ class Station:
         self._draw = draw = next(self._slots)
         areas = self._layout.area_ids
         market = zip(areas, self._states, draw.market.tolist(), strict=True)
-        return {
+        fields: dict[str, Any] = {
             "market": {area: states[index] for area, states, index in market},
             "gains": dict(zip(areas, draw.gains.tolist(), strict=True)),
             "lease_price": float(draw.lease_prices[0]),
         }
+        if draw.all_blocked:
+            fields["blocked"] = list(self._layout.channel_ids)
+        if self._world.scenario.reports_backlog:
+            fields["backlog"] = self.waiting
+        return fields
+
+    @property
+    def waiting(self) -> dict[str, float] | None:
+        """The packets in the radio's queue; None in a scenario where the books cannot be wrong."""
+        queue = self._world.queue
+        return None if queue is None else self._by_area(queue.waiting)
 
     def sense(self, technologies: Mapping[str, str]) -> dict[str, bool]:
         layout = self._layout
@@ -67,9 +79,8 @@ class Station:
         Those hold the collisions that the agent knows of; `collided` lists the true ones.
         """
         layout, areas, ids = self._layout, self._layout.area_ids, self._layout.channel_ids
-        arrivals = self._world.arrivals(
-            self._draw, np.array([prices[a] for a in areas]), np.array([admit[a] for a in areas])
-        )
+        price = np.array([prices[a] for a in areas], np.float64)
+        arrivals = self._world.arrivals(self._draw, price, np.array([admit[a] for a in areas]))
         rows: list[tuple[float, float, int]] = [(0.0, 0.0, NONE)] * len(ids)
         for given in powers:
             rows[layout.channel_at[given.channel]] = (
@@ -80,11 +91,17 @@ class Station:
         collided, reported, delivered = self._world.transmit(self._draw, np.array(rows, _SENT))
         self.collided = [ids[i] for i in collided.nonzero()[0].tolist()]
         fields = {
-            "arrivals": dict(zip(areas, arrivals.tolist(), strict=True)),
+            "arrivals": self._by_area(arrivals),
             "collisions": [
                 ids[i] for i in reported.nonzero()[0].tolist() for _ in range(reported[i])
             ],
         }
-        if delivered is not None:
-            fields["delivered"] = dict(zip(areas, delivered.tolist(), strict=True))
-        return fields
+        if delivered is None:
+            return fields
+        measured = {"delivered": delivered}
+        if queue := self._world.queue:
+            measured = queue.advance(price, arrivals, delivered, self._draw.queue_luck)._asdict()
+        return fields | {name: self._by_area(v) for name, v in measured.items() if v is not None}
+
+    def _by_area(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._layout.area_ids, values.tolist(), strict=True))

@@ -132,13 +132,18 @@ class Tally:
         cost: float,
         backlog: Floats,
         collisions: Flags,
+        *,
+        revenue: Floats | None = None,
     ) -> None:
-        """Book one slot; `backlog` is that at its end."""
+        """Book one slot; `backlog` is that at its end.
+
+        `arrivals` includes ongoing packets. `revenue` is price × packets unless given.
+        """
         _add(
             self._areas,
             self._channels,
             self._tolerance,
-            prices,
+            prices * arrivals if revenue is None else revenue,
             admit,
             arrivals,
             backlog,
@@ -161,15 +166,28 @@ class Tally:
         cost: float,
         backlog: Mapping[str, float],
         collided: Collection[str],
+        *,
+        ongoing: Mapping[str, float] | None = None,
+        revenue: Mapping[str, float] | None = None,
     ) -> None:
-        """`add`, by the ids of areas and channels."""
-        price, arrived, waiting = (
-            np.array([by_area[area.id] for area in self._cell.areas], np.float64)
-            for by_area in (plan.prices, arrivals, backlog)
-        )
+        """`add`, by the ids of areas and channels, and with the fields of an outcome."""
+
+        def in_order(by_area: Mapping[str, float]) -> Floats:
+            return np.array([by_area[area.id] for area in self._cell.areas], np.float64)
+
+        price, waiting = in_order(plan.prices), in_order(backlog)
+        arrived = in_order(arrivals) + (in_order(ongoing) if ongoing else 0.0)
         hit = np.array([channel.id in collided for channel in self._cell.channels])
         admit = np.array([plan.admit[area.id] for area in self._cell.areas])
-        self.add(price, admit, arrived, cost, waiting, hit)
+        self.add(
+            price,
+            admit,
+            arrived,
+            cost,
+            waiting,
+            hit,
+            revenue=in_order(revenue) if revenue else None,
+        )
 
     def finish(self) -> Run:
         """The figures, once every slot has been added."""
@@ -224,14 +242,14 @@ def _add(
     areas: Table,
     channels: Table,
     tolerance: Floats,
-    prices: Floats,
+    revenue: Floats,
     admit: Flags,
     arrivals: Floats,
     backlog: Floats,
     collisions: Flags,
 ) -> None:
-    for j in range(len(prices)):
-        areas[j].revenue += prices[j] * arrivals[j]
+    for j in range(len(revenue)):
+        areas[j].revenue += revenue[j]
         areas[j].arrivals += arrivals[j]
         areas[j].open += admit[j]
         areas[j].waited += backlog[j]

@@ -10,16 +10,13 @@ import numpy as np
 
 from bandwise._model.cell import Curve
 from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
-from bandwise.pmc._kernels.pricing import demand
 from bandwise.pmc._layout import Layout, curve_tables
 from bandwise.recordings import Survey
 from bandwise.simulation import _scenario as models
 from bandwise.simulation._fading import Fading
 from bandwise.simulation._primary import PrimaryUsers
 from bandwise.simulation._reporting import Reporter
-
-_MANY_USERS = 500.0
-"""Above this many users a slot, their packets are drawn from the normal approximation."""
+from bandwise.simulation._traffic import STREAMS, RadioQueue, arrive, customers_of
 
 
 class Draw(NamedTuple):
@@ -35,6 +32,10 @@ class Draw(NamedTuple):
     report_luck: Floats
     true_gains: Floats
     true_curves: Ints  # By area, an index into the world's `curves`.
+    load: Floats  # The factor on all demand.
+    radio_down: Flags
+    all_blocked: Flags
+    queue_luck: Floats
 
 
 class Transmission(NamedTuple):
@@ -55,11 +56,21 @@ class World:
         """`recording` saves reading the scenario's sweeps a second time."""
         self.scenario, self.layout = scenario, Layout(scenario.cell)
         self._random, primary, self._witness, errors = np.random.default_rng(seed).spawn(4)
+        self._customers, [self._leaving] = customers_of(scenario), self._witness.spawn(1)
+        # Elsewhere the controller's own backlog is the true one.
+        has_queue = (
+            scenario.outages
+            or scenario.dropped_share
+            or scenario.reports_backlog
+            or (self._customers["kind"] == STREAMS).any()
+        )
+        self.queue = RadioQueue(scenario) if has_queue else None
         self._reporter = Reporter(scenario.reporting)
         self._lossless = (
             scenario.reporting == models.Reporting()
             and scenario.gain_reports == models.GainReports()
             and scenario.cell.snr_margin_db == 0
+            and self.queue is None
         )
         self._primary = PrimaryUsers(scenario, primary, recording)
         self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
@@ -67,9 +78,6 @@ class World:
         self.traces = self._fading.traces
         starts, phases = _true_demand(scenario)
         self._demand_starts, (self.curves, self.points) = np.array(starts), curve_tables(phases)
-        files = scenario.arrivals
-        poisson = isinstance(files, models.PoissonArrivals)
-        self._sizes = (files.min_packets, files.max_packets) if poisson else (0, 0)  # type: ignore[union-attr]
 
     def slots(self, block: int = 512) -> Iterator[Draw]:
         """Slot after slot, without end, drawn a block at a time."""
@@ -96,6 +104,10 @@ class World:
             self._witness.random(shape) if self.scenario.reporting.share < 1 else chance,
             true_gains,
             self.layout.first_curve[:-1] + market + len(self.layout.curves) * phase[:, None],
+            self._load(slots),
+            self._outage("radio", slots),
+            self._outage("blocked", slots),
+            self._leaving.random((len(slots), len(self._customers), 4)) if self.queue else chance,
         )
 
     def sense(self, draw: Draw, technology: Ints) -> Flags:
@@ -103,8 +115,9 @@ class World:
         return _sense(self.layout.technologies, technology, draw.idle, draw.sensing_luck)
 
     def arrivals(self, draw: Draw, prices: Floats, admit: Flags) -> Floats:
-        curves, luck = draw.true_curves, draw.arrival_luck
-        return _arrivals(self.curves, self.points, curves, prices, admit, luck, *self._sizes)
+        """By area, the packets of those who join in this slot."""
+        demand = (self.curves, self.points, draw.true_curves, float(draw.load))
+        return arrive(self._customers, *demand, prices, admit, draw.arrival_luck)
 
     def transmit(self, draw: Draw, channels: Table) -> Transmission:
         """What comes of a decision's `power`, `rate` and `area` on each channel."""
@@ -112,6 +125,8 @@ class World:
         reported = self._reporter.report(collided, draw.report_luck)
         if self._lossless:
             return Transmission(collided, reported, None)
+        if draw.radio_down:
+            return Transmission(collided, reported, np.zeros(len(self._customers)))
         return Transmission(
             collided,
             reported,
@@ -123,6 +138,18 @@ class World:
                 self.scenario.cell.rate_scale,
             ),
         )
+
+    def _load(self, slots: Ints) -> Floats:
+        if (load := self.scenario.load) is None:
+            return np.ones(len(slots))
+        return np.array(load.factors, np.float64)[slots // load.slots % len(load.factors)]
+
+    def _outage(self, kind: str, slots: Ints) -> Flags:
+        during = np.zeros(len(slots), np.bool_)
+        for outage in self.scenario.outages:
+            if outage.kind == kind:
+                during |= (outage.from_slot <= slots) & (slots < outage.until_slot)
+        return during
 
     def _market(self, states: dict[str, int], slots: Ints) -> Ints:
         model = self.scenario.market
@@ -187,45 +214,4 @@ def _carried(
                 bearable = level.efficiency if level.snr <= snr else bearable
             if sent.rate <= rate_scale * bearable * (1 + 1e-12):
                 packets[sent.area] += sent.rate
-    return packets
-
-
-@kernel
-def _packets(expected: float, luck: Floats, smallest: int, largest: int) -> float:
-    """A Poisson number of files, by inversion: a lower price brings the same users and more."""
-    mean_size, kinds = (smallest + largest) / 2, largest - smallest + 1
-    rate = expected / mean_size
-    if rate > _MANY_USERS:
-        normal = math.sqrt(-2 * math.log(1 - luck[0])) * math.cos(2 * math.pi * luck[1])
-        spread = math.sqrt(rate * (mean_size**2 + (kinds**2 - 1) / 12))
-        return max(expected + spread * normal, 0.0)
-    term = math.exp(-rate)
-    users, below, packets = 0, term, 0.0
-    stream = np.uint64(luck[1] * 2**53)
-    while luck[0] >= below and term > 0:
-        users += 1
-        term *= rate / users
-        below += term
-        stream = stream * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-        packets += smallest + int((stream >> np.uint64(11)) * 2.0**-53 * kinds)
-    return packets
-
-
-@kernel
-def _arrivals(
-    curves: Table,
-    points: Floats,
-    curve: Ints,
-    prices: Floats,
-    admit: Flags,
-    luck: Floats,
-    smallest: int,
-    largest: int,
-) -> Floats:
-    packets = np.zeros(len(prices))
-    for j in range(len(prices)):
-        if admit[j]:
-            expected = demand(curves, points, curve[j], prices[j])
-            drawn = _packets(expected, luck[j], smallest, largest) if largest else expected
-            packets[j] = min(drawn, 1e15)
     return packets
