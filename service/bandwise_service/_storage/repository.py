@@ -1,8 +1,9 @@
 """Exactly-once changes to stored state, for cells and pools alike.
 
-A call is: take the state, apply a pure function, commit if the version is unchanged; else take
-the state that the store sent back and go again. The last state is cached, which makes the usual
-call one round trip, but nothing is answered from the cache without the store's word for it.
+A call takes the state, applies a pure function, and commits the result if the stored version is
+still the same. If it is not, the call starts again from the state that the store sent back. The
+last state is cached, so the usual call takes one round trip. Nothing is answered from the cache,
+not even a refusal, until the store has confirmed that the cached version is current.
 """
 
 import asyncio
@@ -10,7 +11,7 @@ import hmac
 import random
 import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -71,6 +72,24 @@ class _Entry(NamedTuple, Generic[S]):
     seen: bytes = b""  # When its last slot or event came, in milliseconds since 1970.
 
 
+_MISSING: _Entry[Any] = _Entry(ABSENT, b"", None, 0)
+
+
+class _Purpose(NamedTuple):
+    """How one kind of transaction differs from the others."""
+
+    only_reads: bool = False  # Then it does not wait for replicas.
+    marks_seen: bool = False
+    large: bool = False  # It runs off the event loop, however small the stored state is.
+    new_token: bytes | None = None
+
+
+_READ, _CALL = _Purpose(only_reads=True), _Purpose(marks_seen=True)
+
+Change = Callable[[S | None], tuple[S | None, R]]
+"""From the stored state (None if absent) to the new state (None to delete) and a result."""
+
+
 def decode(layout: Format[S], name: str, fields: Fields) -> S | None:
     """Read a record, refusing one that is damaged or that a newer release wrote."""
     try:
@@ -102,7 +121,7 @@ class Repository(Generic[S]):
         self._format = str(layout.version).encode()
 
     async def read(self, name: str, token: bytes | None = None) -> S:
-        return await self._transact(name, token, lambda s: (s, self._found(name, s)), "check")
+        return await self._transact(name, token, lambda s: (s, self._found(name, s)), _READ)
 
     async def read_with_age(self, name: str, token: bytes | None = None) -> tuple[S, float | None]:
         """Also the seconds since its last slot or event, if that time is known."""
@@ -111,14 +130,14 @@ class Repository(Generic[S]):
             return state, None
         return state, max(round(time.time() - int(entry.seen) / 1000, 3), 0.0)
 
-    async def apply(
+    def apply(
         self,
         name: str,
         token: bytes | None,
         rule: Callable[[S, int, R], Transition[S, Any]],
         number: int,
         request: R,
-    ) -> tuple[S, Transition[S, Any]]:
+    ) -> Awaitable[tuple[S, Transition[S, Any]]]:
         """Carry out a slot's call or an event, once. Returns the state before, and the result."""
 
         def change(state: "S | None") -> "tuple[S, tuple[S, Transition[S, Any]]]":
@@ -126,7 +145,19 @@ class Repository(Generic[S]):
             transition = rule(before, number, request)
             return transition.state, (before, transition)
 
-        return await self._transact(name, token, change, stamp=True)
+        return self._transact(name, token, change, _CALL)
+
+    async def change(
+        self,
+        name: str,
+        token: bytes | None,
+        change: Callable[[S], tuple[S, R]],
+        *,
+        large: bool = False,
+    ) -> R:
+        """A change that is not a slot or an event, so it does not make a silent cell look live."""
+        purpose = _Purpose(large=large)
+        return await self._transact(name, token, lambda s: change(self._found(name, s)), purpose)
 
     async def put(self, name: str, change: Callable[[S | None], S]) -> tuple[bool, S]:
         """Returns whether the record was created, and its new state."""
@@ -135,16 +166,17 @@ class Repository(Generic[S]):
             new = change(old)
             return new, (old is None, new)
 
-        return await self._transact(name, None, put, large=True)
+        return await self._transact(name, None, put, _Purpose(large=True))
 
     async def delete(self, name: str) -> None:
-        await self._transact(name, None, lambda state: (None, self._found(name, state)))
+        await self._transact(name, None, lambda s: (None, self._found(name, s)), _Purpose())
 
     async def set_token(self, name: str, token: bytes) -> None:
-        await self._transact(name, None, lambda s: (s, self._found(name, s)), new_token=token)
+        purpose = _Purpose(new_token=token)
+        await self._transact(name, None, lambda s: (s, self._found(name, s)), purpose)
 
     async def authenticate(self, name: str, token: bytes) -> None:
-        """Turn a wrong token away early. The call itself checks it again, against the store."""
+        """Refuse a wrong token early. The call itself checks it again, against the store."""
         entry = self._cache.get(name)
         if entry is None or not hmac.compare_digest(entry.token, token):
             await self.read(name, token)
@@ -158,86 +190,91 @@ class Repository(Generic[S]):
         return state
 
     async def _transact(
-        self,
-        name: str,
-        token: bytes | None,
-        change: Callable[[S | None], tuple[S | None, R]],
-        unchanged: Mode = "confirm",
-        *,
-        new_token: bytes | None = None,
-        large: bool = False,
-        stamp: bool = False,
+        self, name: str, token: bytes | None, change: Change[S, R], purpose: _Purpose
     ) -> R:
-        result: R
-        key, entry, fresh = key_of(self.kind, name), self._cache.get(name), False
+        """Take the state, apply the change, and commit; if the state was stale, start again."""
+        entry = self._cache.get(name)
+        cached = entry is not None
         if entry is None:
-            entry, fresh = await self._load(name, await self._swap(key, ABSENT, "check")), True
+            entry = await self._load(name, await self._swap(name, ABSENT, "check"))
         for _ in range(MAX_ATTEMPTS):
-            old = entry.state
             try:
-                if token is not None and not hmac.compare_digest(entry.token, token):
-                    raise Unauthorized("this token is not valid, or has been replaced")
-                slow = large or (old is not None and self._layout.is_large(old))
-                new, result, fields = (
-                    await compute(True, self._apply, change, entry)
-                    if slow
-                    else self._apply(change, entry)
-                )
-            except BandwiseError as error:
-                # An agent acts on a conflict, so it must not come from a primary that is cut off.
-                binding = isinstance(error, Conflict) and self.records.wait_replicas > 0
-                if fresh and not binding:
-                    raise
-                current = await self._swap(key, entry.version, "confirm" if binding else "check")
-                if current is None:
+                new, fields, result = await self._propose(entry, token, change, purpose)
+            except BandwiseError as refusal:
+                newer = await self._check_refusal(name, entry, refusal, cached)
+                if newer is None:
                     raise
             else:
-                outdated = entry.outdated and not fields
-                if fields:
-                    if old is None or entry.outdated:
-                        fields[b"format"] = self._format
-                    if stamp:
-                        fields[b"seen"] = b"%d" % (time.time() * 1000)
-                if new_token is not None:
-                    fields[b"token"] = new_token
-                mode: Mode = "write" if fields else unchanged if new is old else "delete"
-                if fresh and mode == "check":
+                if purpose.only_reads and not cached:
                     return result
-                version = _randomness.randbytes(12) if fields else entry.version
-                if fields:
-                    fields[b"version"] = version
-                current = await self._swap(key, entry.version, mode, fields)
-                if current is None:
-                    self._remember(
-                        name,
-                        version,
-                        new_token or entry.token,
-                        new,
-                        outdated,
-                        fields.get(b"seen", entry.seen),
-                    )
+                newer = await self._commit(name, entry, new, fields, purpose)
+                if newer is None:
                     return result
             metrics.STALE_CACHE.inc()
-            entry, fresh = await self._load(name, current), True
+            entry, cached = await self._load(name, newer), False
         raise StoreUnavailable(f"too many calls are changing the {self.kind} {name} at once")
 
-    def _apply(
-        self, change: Callable[[S | None], tuple[S | None, R]], entry: _Entry[S]
-    ) -> tuple[S | None, R, Fields]:
+    async def _propose(
+        self, entry: _Entry[S], token: bytes | None, change: Change[S, R], purpose: _Purpose
+    ) -> tuple[S | None, Fields, R]:
+        """The new state, the fields that changed, and the result. Nothing is stored yet."""
+        if token is not None and not hmac.compare_digest(entry.token, token):
+            raise Unauthorized("this token is not valid, or has been replaced")
+        if purpose.large or (entry.state is not None and self._layout.is_large(entry.state)):
+            return await compute(True, self._apply, change, entry)
+        return self._apply(change, entry)
+
+    def _apply(self, change: Change[S, R], entry: _Entry[S]) -> tuple[S | None, Fields, R]:
         started, old = time.perf_counter(), entry.state
         new, result = change(old)
         if new is old or new is None:
-            return new, result, {}
-        fields = self._layout.encode(None if entry.outdated else old, new)
+            return new, {}, result
+        if old is None or entry.outdated:
+            fields = self._layout.encode(None, new) | {b"format": self._format}
+        else:
+            fields = self._layout.encode(old, new)
         metrics.SOLVE_SECONDS.observe(time.perf_counter() - started)
-        return new, result, fields
+        return new, fields, result
+
+    async def _check_refusal(
+        self, name: str, entry: _Entry[S], refusal: BandwiseError, cached: bool
+    ) -> Fields | None:
+        """None if the refusal stands; else the newer record, on which the call may succeed."""
+        if isinstance(refusal, Conflict) and self.records.wait_replicas:
+            # An agent acts on a conflict, so it must not come from a primary that is cut off.
+            return await self._swap(name, entry.version, "confirm")
+        return await self._swap(name, entry.version, "check") if cached else None
+
+    async def _commit(
+        self, name: str, entry: _Entry[S], new: S | None, fields: Fields, purpose: _Purpose
+    ) -> Fields | None:
+        """None if the store was still at `entry`, and now holds `new`; else the newer record."""
+        version, token, old, _, outdated, seen = entry
+        if fields:
+            outdated = False
+            if purpose.marks_seen:
+                fields[b"seen"] = seen = b"%d" % (time.time() * 1000)
+        if purpose.new_token is not None:
+            fields[b"token"] = token = purpose.new_token
+        mode: Mode
+        if fields:
+            mode = "write"
+            fields[b"version"] = version = _randomness.randbytes(12)
+        elif new is old:
+            mode = "check" if purpose.only_reads else "confirm"
+        else:
+            mode = "delete"
+        newer = await self._swap(name, entry.version, mode, fields)
+        if newer is None:
+            self._remember(name, version, token, new, outdated, seen)
+        return newer
 
     async def _swap(
-        self, key: bytes, version: bytes, mode: Mode, fields: Fields | None = None
+        self, name: str, version: bytes, mode: Mode, fields: Fields | None = None
     ) -> Fields | None:
         started = time.perf_counter()
         try:
-            return await self.records.swap(key, version, mode, fields)
+            return await self.records.swap(key_of(self.kind, name), version, mode, fields)
         finally:
             metrics.STORE_SECONDS.observe(time.perf_counter() - started)
 
@@ -266,7 +303,7 @@ class Repository(Generic[S]):
         if replaced := self._cache.pop(name, None):
             self._room += replaced.footprint
         if state is None:
-            return _Entry(ABSENT, b"", None, 0)
+            return _MISSING
         entry = self._cache[name] = _Entry(
             version, token, state, self._layout.footprint(state), outdated, seen
         )
