@@ -14,6 +14,11 @@ def _was_interrupted(error: BaseException | None) -> bool:
     return error is not None
 
 
+def _missing_package(error: BaseException) -> str | None:
+    name = (error.name or "") if isinstance(error, ModuleNotFoundError) else ""
+    return None if name.startswith("bandwise") else name.partition(".")[0]
+
+
 def _unraisable(report: Any) -> None:
     """Within the compiler's callbacks, Ctrl-C would be printed and then ignored."""
     if _was_interrupted(report.exc_value):
@@ -28,6 +33,11 @@ def main() -> None:
 
         _cli.main()
     except BaseException as error:
+        if package := _missing_package(error):
+            sys.exit(
+                f"error: {package} is not installed. The client-only install has no commands; "
+                "to get them, run `pip install .`"
+            )
         if isinstance(error, SystemExit) or not _was_interrupted(error):
             raise
         sys.exit(_INTERRUPTED)
