@@ -56,3 +56,18 @@ def problem(response, status, code):
     assert (response.status_code, response.json()["code"]) == (status, code), response.text
     assert response.headers["content-type"] == "application/problem+json"
     return response.json()
+
+
+def call(cell, slot, name, body, token=None):
+    """One call of a batch."""
+    own = {} if token is None else {"token": token}
+    return {"cell": cell, "slot": slot, "call": name, "body": body} | own
+
+
+def batch(service, calls, **headers):
+    """Each call's status and body. Python's own JSON is used, as it also writes NaN."""
+    headers = {name.replace("_", "-"): value for name, value in headers.items()}
+    headers["content-type"] = "application/json"
+    sent = service.http.post("/v1/slots", content=json.dumps({"calls": calls}), headers=headers)
+    assert sent.status_code == 200, sent.text
+    return [(each["status"], each["body"]) for each in sent.json()["answers"]]

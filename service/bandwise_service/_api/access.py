@@ -26,7 +26,7 @@ class Owner(NamedTuple):
 
 def digest(token: str) -> bytes:
     """A fast hash will do: tokens are 256 random bits, not passwords."""
-    return hashlib.sha256(token.encode()).digest()
+    return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
 def new_token(kind: str, name: str) -> str:
@@ -47,9 +47,8 @@ class Access:
             return
         host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
         if self._local and host != self._seen_host:
-            if not is_loopback(
-                _hostname(host.decode("latin-1"))
-            ):  # A name that was rebound to this machine.
+            # Any other name could be one that a site has pointed at this machine.
+            if not is_loopback(_hostname(host.decode("latin-1"))):
                 raise Forbidden(
                     "without BANDWISE_ADMIN_TOKEN, it must be localhost or a loopback address",
                     field="Host",
@@ -65,6 +64,12 @@ class Access:
         scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         if scheme.lower() != "bearer" or not (token := token.strip()):
             raise Unauthorized("send the header Authorization: Bearer <token>")
+        return self.owner_of(token)
+
+    def owner_of(self, token: str) -> Owner | None:
+        """As `identify`, given the token itself."""
+        if self._admin is None:
+            return None
         presented = digest(token)
         if hmac.compare_digest(presented, self._admin):
             return None

@@ -4,7 +4,6 @@ import gc
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
@@ -13,9 +12,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match, Route
 
+from bandwise import __version__
 from bandwise.admission import PoolFormat
 from bandwise.pmc import CellFormat
 from bandwise_service._api.access import Access
+from bandwise_service._api.batch import add_batch_route
 from bandwise_service._api.cells import add_cell_routes
 from bandwise_service._api.gate import Gate
 from bandwise_service._api.health import add_health_routes
@@ -65,7 +66,7 @@ def create_app() -> Gate:
 
     app = FastAPIOffline(
         title="Bandwise",
-        version=version("bandwise"),
+        version=__version__,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -73,13 +74,14 @@ def create_app() -> Gate:
         exception_handlers={404: _no_such_route, 405: _no_such_method},
     )
     access, routes = Access(settings, cells, pools), Routes(app)
-    slot_call = add_slot_routes(routes, access, calls)
+    add_slot_routes(routes, access, calls)
+    add_batch_route(routes, access, calls)
     add_pool_routes(routes, Resource(pools, access), solver)
     add_cell_routes(routes, Resource(cells, access))
     add_status_routes(routes, Resource(cells, access))
     add_health_routes(routes, records, Scraper(settings, cells, pools))
     add_console(app)
-    return Gate(app, access, slot_call)
+    return Gate(app, access, routes.direct)
 
 
 async def _no_such_route(request: Request, error: HTTPException) -> Response:

@@ -1,4 +1,4 @@
-"""The words of the OpenAPI document, from the two files beside this one."""
+"""The words of the OpenAPI document, from the files beside this one."""
 
 import json
 import tomllib
@@ -20,7 +20,9 @@ _WITH_UNITS = {
 
 def described(schemas: dict[str, Any]) -> dict[str, Any]:
     """Describe every property. A schema's own table comes before the common one."""
-    words = tomllib.loads(Path(__file__).with_name("properties.toml").read_text("utf-8"))
+    words: dict[str, Any] = {}
+    for file in ("properties.toml", "batch_properties.toml"):
+        words |= tomllib.loads(Path(__file__).with_name(file).read_text("utf-8"))
     schemas["Problem"]["properties"]["code"]["enum"] = list(STATUS)
     for name, schema in schemas.items():
         name = name.removeprefix("Versioned")

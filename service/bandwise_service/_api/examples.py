@@ -26,6 +26,7 @@ SLOT_CALLS: dict[str, dict[str, Any]] = {
     "allocation": {"idle": {"tv21": True}},
     "outcome": {"arrivals": {"town": 12}, "collisions": []},
 }
+BATCH = {"calls": [{"cell": "north", "slot": 2, "call": "step", "body": SLOT_CALLS["step"]}]}
 POOL = {
     "model": "preemptive",
     "channels": 8,

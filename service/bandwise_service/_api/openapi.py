@@ -8,6 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.routing import Route
 
 from bandwise.inputs import ID_PATTERN, MAX_SEQUENCE
 from bandwise_service._api.descriptions import INTRODUCTION, described
@@ -20,12 +21,12 @@ _ERRORS = {
     401: "`unauthorized`: no token, or a wrong one.",
     403: "`forbidden`: the token, Host or Origin is not allowed this call.",
     404: "`not_found`.",
-    422: "`invalid`: `detail` names the field and the mend.",
+    422: "`invalid`: `detail` names the field and how to fix it.",
     503: "`store_unavailable`: repeat the same call.",
 }
 _BODY_ERRORS = {
     409: "`conflict`, `stale_slot`, `out_of_step` or `config_changed`, with `last_slot`.",
-    413: "`too_large`: over 4 MiB.",
+    413: "`too_large`: over 4 MiB, or too many calls in one request.",
     415: "`not_json`: the Content-Type is not application/json, or the Content-Encoding not gzip.",
 }
 _ID = {"type": "string", "pattern": ID_PATTERN}
@@ -35,6 +36,7 @@ _PATH = {
     "pool": (_ID, "cafe", "The pool's id."),
     "slot": (_NUMBER, 0, "The slot's number. Numbers only rise, and may skip."),
     "n": (_NUMBER, 0, "The event's number. Numbers only rise, and may skip."),
+    "name": (_ID, "grant-1", "The permit's name, which you choose."),
     "report": (_NUMBER, 0, "Any number that the cell's other reports do not have."),
 }
 
@@ -42,6 +44,7 @@ _PATH = {
 class Routes:
     def __init__(self, app: FastAPI) -> None:
         self._app = app
+        self.direct: list[Route] = []
         self._described: list[tuple[dict[str, Any], Any]] = []
         app.openapi = self._document  # type: ignore[method-assign]
 
@@ -55,8 +58,12 @@ class Routes:
         example: Any = None,
         answers: dict[int, Any],
         query: dict[str, dict[str, Any]] | None = None,
+        direct: bool = False,
     ) -> Callable[[Handler], Handler]:
-        """The handler's docstring is the description. An answer's type may be None, for no body."""
+        """The handler's docstring is the description. An answer's type may be None, for no body.
+
+        The gate calls the handler of a `direct` POST route itself, to save the framework's time.
+        """
         parameters = [
             {
                 "name": field,
@@ -98,6 +105,8 @@ class Routes:
                 response_class=Response,
                 openapi_extra=extra,
             )
+            if direct:
+                self.direct.append(Route(path, handler, name=name or handler.__name__))
             return handler
 
         return register

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from http import HTTPStatus
 
 import msgspec
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
 from bandwise import BandwiseError, Conflict, Invalid
+from bandwise_service._telemetry import metrics
+from bandwise_service._telemetry.logs import log
 
 STATUS = {
     "unauthorized": 401,
@@ -62,3 +65,16 @@ def refusal(error: BandwiseError) -> Response:
     if isinstance(error, Invalid) and error.others:
         more["others"] = [other.detail for other in error.others]
     return problem(error.code, error.detail, **more)
+
+
+def failure(error: Exception, path: str) -> Response:
+    """Count and log any error, and make its answer."""
+    if isinstance(error, ClientDisconnect):
+        return Response(status_code=400)  # Nobody is left to read it.
+    if isinstance(error, BandwiseError):
+        metrics.ERRORS.labels(error.code).inc()
+        log.debug("refused", extra={"code": error.code, "path": path})
+        return refusal(error)
+    metrics.ERRORS.labels("internal").inc()
+    log.error("a call failed", extra={"path": path}, exc_info=error)
+    return problem("internal", "an internal error in Bandwise; see its log")

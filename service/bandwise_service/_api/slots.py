@@ -2,50 +2,38 @@
 
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.types import Receive
 
 from bandwise import Cell, pmc
-from bandwise.inputs import require_id
 from bandwise_service._api import examples
-from bandwise_service._api.access import Access, Owner
-from bandwise_service._api.exchange import Headers, integer, receive_json
-from bandwise_service._api.gate import SlotHandler
+from bandwise_service._api.access import Access
+from bandwise_service._api.exchange import answer, integer, path_id, read_bytes
+from bandwise_service._api.gate import OWNER
 from bandwise_service._api.openapi import Routes
 from bandwise_service._runtime.slot_calls import CALLS, SlotCall, SlotCalls
-from bandwise_service._telemetry import metrics
-from bandwise_service._telemetry.logs import log
 
 
-def add_slot_routes(routes: Routes, access: Access, calls: SlotCalls) -> SlotHandler:
-    async def carry_out(
-        name: str, cell: str, number: str, owner: Owner | None, headers: Headers, receive: Receive
-    ) -> bytes:
-        token = await access.permit(owner, "cell", require_id(cell, "cell"))
-        slot, body = integer(number, "slot"), await receive_json(headers, receive)
-        done = await calls.carry_out(SlotCall(name, cell, token, slot, body))
-        if done.replayed:
-            metrics.REPLAYS.inc()
-        if done.unsettled:
-            metrics.UNSETTLED.inc()
-        if done.resynced:
-            where = {"cell": cell, "slot": slot}
-            log.warning("slots may be lost; collision budgets count as spent", extra=where)
-        return done.json
-
-    def describe(name: str) -> None:
+def add_slot_routes(routes: Routes, access: Access, calls: SlotCalls) -> None:
+    def add(name: str) -> None:
         async def handle(request: Request) -> Response:
-            raise AssertionError("the gate hands slot calls to `carry_out`")
+            cell = path_id(request, "cell")
+            token = await access.permit(request.scope[OWNER], "cell", cell)
+            slot, body = integer(request.path_params["slot"], "slot"), await read_bytes(request)
+            return answer(await calls.carry_out(SlotCall(name, cell, token, slot, body)))
 
-        rule, body, result = CALLS[name]
-        handle.__doc__ = rule.__doc__
-        path, example = f"/v1/cells/{{cell}}/slots/{{slot}}/{name}", examples.SLOT_CALLS[name]
-        routes.add("POST", path, name=name, body=body, example=example, answers={200: result})(
-            handle
-        )
+        kind = CALLS[name]
+        handle.__doc__ = kind.rule.__doc__
+        routes.add(
+            "POST",
+            f"/v1/cells/{{cell}}/slots/{{slot}}/{name}",
+            name=name,
+            body=kind.request,
+            example=examples.SLOT_CALLS[name],
+            answers={200: kind.answer},
+            direct=True,
+        )(handle)
 
     for name in CALLS:
-        describe(name)
-    return carry_out
+        add(name)
 
 
 def warm_up() -> None:

@@ -17,10 +17,13 @@ import bandwise
 from bandwise import pmc
 from bandwise.pmc import CellFormat
 from bandwise_service._errors import StoreUnavailable
+from bandwise_service._runtime.clock import timed
 from bandwise_service._runtime.process_limits import end_with_parent, yield_to_slots
 from bandwise_service._settings import Settings
 from bandwise_service._storage.records import Records
 from bandwise_service._storage.repository import Repository, parse_body
+from bandwise_service._telemetry import metrics
+from bandwise_service._telemetry.logs import log
 
 HELPER_BYTES = 48 * 1024
 """A `plan` or `step` longer than this, about 2,000 gains, marks its cell as very large."""
@@ -33,10 +36,12 @@ class Kind(NamedTuple):
 
 
 CALLS = {
-    "step": Kind(pmc.step, bandwise.StepRequest, bandwise.StepAnswer),
-    "plan": Kind(pmc.plan, bandwise.PlanRequest, bandwise.PlanAnswer),
-    "allocation": Kind(pmc.allocation, bandwise.AllocationRequest, bandwise.AllocationAnswer),
-    "outcome": Kind(pmc.outcome, bandwise.OutcomeRequest, bandwise.OutcomeAnswer),
+    "step": Kind(timed(pmc.step), bandwise.StepRequest, bandwise.StepAnswer),
+    "plan": Kind(timed(pmc.plan), bandwise.PlanRequest, bandwise.PlanAnswer),
+    "allocation": Kind(
+        timed(pmc.allocation), bandwise.AllocationRequest, bandwise.AllocationAnswer
+    ),
+    "outcome": Kind(timed(pmc.outcome), bandwise.OutcomeRequest, bandwise.OutcomeAnswer),
 }
 
 
@@ -68,21 +73,30 @@ async def _carry_out(cells: Repository[pmc.CellState], call: SlotCall) -> Done:
 
 
 class SlotCalls:
-    """The helper starts with the first very large call; until it is up, the worker stands in."""
+    """The helper starts with the first very large call; until it is up, the worker does them."""
 
     def __init__(self, cells: Repository[pmc.CellState], warm_up: Callable[[], None]) -> None:
         self._cells, self._warm_up = cells, warm_up
         self._very_large: set[str] = set()
         self._helper: tuple[ProcessPoolExecutor, Future[None]] | None = None
 
-    async def carry_out(self, call: SlotCall) -> Done:
+    async def carry_out(self, call: SlotCall) -> bytes:
+        """Returns the JSON of the answer."""
         opens = call.name in ("plan", "step")
-        if not (len(call.body) > HELPER_BYTES if opens else call.cell in self._very_large):
+        if len(call.body) > HELPER_BYTES if opens else call.cell in self._very_large:
+            done = await self._by_helper(call)
+            self._very_large.add(call.cell)  # So that the slot's other calls find its cache warm.
+        else:
             self._very_large.discard(call.cell)
-            return await _carry_out(self._cells, call)
-        done = await self._by_helper(call)
-        self._very_large.add(call.cell)  # So that the slot's other calls find its cache warm.
-        return done
+            done = await _carry_out(self._cells, call)
+        if done.replayed:
+            metrics.REPLAYS.inc()
+        if done.unsettled:
+            metrics.UNSETTLED.inc()
+        if done.resynced:
+            where = {"cell": call.cell, "slot": call.slot}
+            log.warning("slots may be lost; collision budgets count as spent", extra=where)
+        return done.json
 
     def close(self) -> None:
         if self._helper:
