@@ -1,12 +1,13 @@
 """What the blocking agent and the asyncio agent share: all that waits for nothing."""
 
 from collections.abc import Collection, Mapping
-from typing import TypeVar
+from datetime import datetime
+from typing import Any, TypeVar
 
-from bandwise import Cell
+from bandwise import Cell, PermitReport
 from bandwise_service.client._http import require_token
 from bandwise_service.client._session import Session
-from bandwise_service.client._wire import Exchange, Unavailable, with_token
+from bandwise_service.client._wire import Exchange, Refused, Unavailable, with_token
 
 T = TypeVar("T")
 
@@ -24,6 +25,31 @@ class BaseAgent:
     def last_error(self) -> Unavailable | None:
         """Why the service was last not heard from; None since the last slot that it answered."""
         return self._session.last_error
+
+    @property
+    def permits(self) -> dict[str, PermitReport | Refused | None]:
+        """What the service said to each of the latest permits; None until it has answered."""
+        return {name: each.result for name, each in list(self._session.permits.latest.items())}
+
+    def put_permit(
+        self,
+        name: str,
+        *,
+        issued: datetime | str | None = None,
+        caps: Mapping[str, float] | None = None,
+        expires: datetime | str | None = None,
+        afc: Mapping[str, Any] | None = None,
+        cbrs: Mapping[str, Any] | None = None,
+        paws: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Replace a permit with `caps` and `expires`, or with a database's answer as it came.
+
+        This returns at once, and binds the agent's answers from then on. The permit is sent beside
+        the slots, and again whenever the service has lost or voided it. `issued` is now by default.
+        Raises `Invalid` if it cannot be read.
+        """
+        fields = {"caps": caps, "expires": expires, "afc": afc, "cbrs": cbrs, "paws": paws}
+        self._session.permits.put(name, fields | {"issued": issued}, self.cell)
 
     def report(
         self,
@@ -44,4 +70,4 @@ class BaseAgent:
         self._session.report(arrivals, collisions, delivered, ongoing, revenue)
 
     def _as_me(self, exchange: Exchange[T]) -> Exchange[T]:
-        return with_token(exchange, self._token) if self._token else exchange
+        return with_token(exchange, self._token)

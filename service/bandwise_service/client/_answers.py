@@ -7,7 +7,7 @@ from bandwise import AllocationAnswer, OutcomeAnswer, PlanAnswer, StepAnswer
 
 @dataclass
 class Plan(PlanAnswer):
-    """A fallback admits nobody, and senses and leases nothing."""
+    """A fallback admits nobody, senses nothing and takes no lease; it lists those still held."""
 
     fallback: bool = False
 
@@ -21,7 +21,7 @@ class Allocated(AllocationAnswer):
 
 @dataclass
 class Step(StepAnswer):
-    """A fallback admits nobody and transmits nothing."""
+    """A fallback admits nobody and transmits nothing. Its `lease` lists those still held."""
 
     fallback: bool = False
 

@@ -21,11 +21,12 @@ from bandwise import (
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._agent import BaseAgent
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._couriers import AsyncCourier
 from bandwise_service.client._group import AsyncGroup
 from bandwise_service.client._http import Reply, Request, Server
 from bandwise_service.client._session import Observed, Sensed, Session
 from bandwise_service.client._streams import Streams
-from bandwise_service.client._wire import Exchange, run_async
+from bandwise_service.client._wire import Exchange, run_async, with_token
 
 T = TypeVar("T")
 
@@ -41,7 +42,8 @@ class AsyncClient:
         timeout: float = 10.0,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        self._http = Streams(Server(url, token, tls))
+        self._http = Streams(server := Server(url, token, tls))
+        self._courier = AsyncCourier(server)
         self._timeout = timeout
         self._http.dialer.hurry(timeout)
 
@@ -49,7 +51,8 @@ class AsyncClient:
         self, cell: str, *, deadline: float, cautious: bool = False, token: str | None = None
     ) -> "AsyncAgent":
         self._http.dialer.hurry(deadline)
-        return AsyncAgent(self, Session(cell, cautious), deadline, token)
+        session = Session(cell, cautious, lambda each: self._courier.start(with_token(each, token)))
+        return AsyncAgent(self, session, deadline, token)
 
     def group(self, agents: Iterable["AsyncAgent"], *, deadline: float) -> AsyncGroup:
         self._http.dialer.hurry(deadline)
@@ -130,6 +133,7 @@ class AsyncClient:
         return await self._run(calls.issue_token("pool", name))
 
     async def close(self) -> None:
+        await self._courier.close()
         await self._http.close()
 
     async def __aenter__(self) -> Self:

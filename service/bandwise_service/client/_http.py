@@ -36,6 +36,11 @@ class Reply(NamedTuple):
     repeated: bool = False  # An earlier attempt went unanswered, and may have been applied.
 
 
+class Closed(RuntimeError):
+    def __init__(self) -> None:
+        super().__init__("this client has been closed")
+
+
 def require_token(token: str | None) -> str | None:
     if token and not token.isprintable():
         raise Invalid("has a line break or another control character", field="token")

@@ -6,6 +6,8 @@ from typing import Any, TypedDict, TypeVar
 from bandwise import Cell, OutcomeRequest
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._leases import Leases
+from bandwise_service.client._permits import Deliver, Permits
 from bandwise_service.client._reports import STREAM_FIELDS, Reports
 from bandwise_service.client._wire import Exchange, Refused, Unavailable, ask
 
@@ -31,7 +33,7 @@ class Sensed(TypedDict):
 
 
 class Session:
-    def __init__(self, name: str, cautious: bool) -> None:
+    def __init__(self, name: str, cautious: bool, deliver: Deliver) -> None:
         self.cell: Cell | None = None
         self.last_error: Unavailable | None = None
         self.name, self._path, self._cautious = name, calls.path_of("cell", name), cautious
@@ -43,28 +45,42 @@ class Session:
         self._reports = Reports(cautious)
         self._unused_since: int | None = None
         self._news: Refused | None = None  # A `config_changed` that the caller has yet to see.
+        self.permits, self._leases = Permits(name, deliver), Leases()
 
     def resume(self) -> Exchange[Cell]:
         cell, version = yield from calls.get_cell(self.name)
-        last = (yield from calls.state(self.name)).last_slot
-        self.cell, self._version = cell, version
-        self._last = max(self._last, -1 if last is None else last)
+        report = yield from calls.state(self.name)
+        self._configure(cell, version)
+        self._leases.resume(report)
+        self._last = max(self._last, -1 if report.last_slot is None else report.last_slot)
         return cell
+
+    def _configure(self, cell: Cell, version: int) -> None:
+        self.cell, self._version = cell, version
+        self._leases.configure(cell)
 
     def plan(self, slot: int | None, observed: Mapping[str, Any]) -> Exchange[Plan]:
         answer = yield from self._open("plan", Plan, slot, observed)
         self._silent = True
+        self.permits.catch_up(self.cell)
         return answer or Plan(*self._closed(slot), fallback=True)
 
     def step(self, slot: int | None, observed: Mapping[str, Any]) -> Exchange[Step]:
         answer = yield from self._open("step", Step, slot, observed)
         self._silent = False
+        self.permits.catch_up(self.cell)
+        self._keep_to_permits(answer)
         return answer or Step(*self._closed(slot), [], None, fallback=True)
 
     def allocation(self, idle: Mapping[str, bool]) -> Exchange[Allocated]:
         answer = yield from self._follow("allocation", Allocated, {"idle": idle})
         self._silent &= answer is None
+        self._keep_to_permits(answer)
         return answer or Allocated(self._last, [], None, fallback=True)
+
+    def _keep_to_permits(self, answer: Step | Allocated | None) -> None:
+        if answer and self.permits.latest:
+            answer.allocations = self.permits.within_limits(answer.allocations, self.cell)
 
     def report(
         self,
@@ -162,7 +178,7 @@ class Session:
 
     def _break_news(self) -> Exchange[None]:
         """Until the new configuration has been read and the caller told, no slot goes out."""
-        self.cell, self._version = yield from calls.get_cell(self.name)
+        self._configure(*(yield from calls.get_cell(self.name)))
         news, self._news = self._news, None
         assert news is not None
         raise news
@@ -177,6 +193,9 @@ class Session:
         given = {**observed, **kept, "resync": reports.unaccounted or None}
         if reports.late:
             given["blocked"] = self._with_resting(observed.get("blocked"))
+        if self.permits.latest and (limits := self.permits.limits(self.cell)):
+            own = observed.get("power_caps") or {}
+            given["power_caps"] = {**own, **{c: min(own.get(c, w), w) for c, w in limits.items()}}
         # Noted before sending, so that it holds however the call ends.
         self._last, self._unused_since = number, number if unused is None else unused
         try:
@@ -200,6 +219,8 @@ class Session:
             raise Unavailable(f"the answer is for slot {answer.slot}, not {number}")
         self._acting, self._unused_since, self.last_error = answer, None, None
         reports.booked, reports.unaccounted = True, self._cautious
+        self.permits.note(answer.permits)
+        self._leases.note(answer)
         return answer
 
     def _with_resting(self, blocked: Collection[str] | None) -> list[str]:
@@ -229,4 +250,5 @@ class Session:
     ) -> tuple[int, dict[str, float], dict[str, bool], dict[str, str], list[str]]:
         areas = self.cell.areas if self.cell else []
         prices = {area.id: max(curve.max_price for curve in area.demand.values()) for area in areas}
-        return self._last if slot is None else slot, prices, dict.fromkeys(prices, False), {}, []
+        slot = self._last if slot is None else slot
+        return slot, prices, dict.fromkeys(prices, False), {}, self._leases.held(slot)

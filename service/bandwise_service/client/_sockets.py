@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from bandwise_service.client._dialing import CONNECT_SECONDS, Dialer, Race, knock
-from bandwise_service.client._http import IDLE_SECONDS, Replies, Reply, Request, Server
+from bandwise_service.client._http import IDLE_SECONDS, Closed, Replies, Reply, Request, Server
 
 _NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
@@ -71,7 +71,7 @@ class Sockets:
             self._process, self._connecting = os.getpid(), None
         while True:
             if self._closed:
-                raise RuntimeError("this client has been closed")
+                raise Closed
             if (idle := self._pop()) is None:
                 self._wait_for_one_more(until)
             elif time.monotonic() - idle.since < IDLE_SECONDS and _is_quiet(idle.channel):

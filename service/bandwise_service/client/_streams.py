@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, cast
 
 from bandwise_service.client._dialing import CONNECT_SECONDS, Address, Dialer, Race, new_socket
-from bandwise_service.client._http import IDLE_SECONDS, Replies, Reply, Request, Server
+from bandwise_service.client._http import IDLE_SECONDS, Closed, Replies, Reply, Request, Server
 
 _inherited: list[object] = []
 """A parent's connections. To close one, even by collecting it, could take it out of the parent's
@@ -88,7 +88,7 @@ class Streams:
     def _take(self, loop: asyncio.AbstractEventLoop) -> _Connection | None:
         self._leave_the_parents()
         if self._closed:
-            raise RuntimeError("this client has been closed")
+            raise Closed
         while self._idle:
             connection = self._idle.pop()
             fresh = connection.loop is loop and time.monotonic() - connection.since < IDLE_SECONDS

@@ -21,11 +21,12 @@ from bandwise import (
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._agent import BaseAgent
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
+from bandwise_service.client._couriers import Courier
 from bandwise_service.client._group import Group
 from bandwise_service.client._http import Reply, Request, Server
 from bandwise_service.client._session import Observed, Sensed, Session
 from bandwise_service.client._sockets import Sockets
-from bandwise_service.client._wire import Exchange, run
+from bandwise_service.client._wire import Exchange, run, with_token
 
 T = TypeVar("T")
 
@@ -42,7 +43,8 @@ class Client:
         timeout: float = 10.0,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        self._http, self._timeout = Sockets(Server(url, token, tls)), timeout
+        self._http, self._timeout = Sockets(server := Server(url, token, tls)), timeout
+        self._courier = Courier(server)
         self._http.dialer.hurry(timeout)
 
     def agent(
@@ -55,7 +57,8 @@ class Client:
         `token` is the cell's own, if the agent is not to use the client's.
         """
         self._http.dialer.hurry(deadline)
-        return Agent(self, Session(cell, cautious), deadline, token)
+        session = Session(cell, cautious, lambda each: self._courier.start(with_token(each, token)))
+        return Agent(self, session, deadline, token)
 
     def group(self, agents: Iterable["Agent"], *, deadline: float) -> Group:
         """Step some of this client's agents together, each call within `deadline` seconds."""
@@ -146,6 +149,8 @@ class Client:
         return self._run(calls.issue_token("pool", name))
 
     def close(self) -> None:
+        """Waits up to 2 s for any permit that an agent is still putting."""
+        self._courier.close()
         self._http.close()
 
     def __enter__(self) -> Self:

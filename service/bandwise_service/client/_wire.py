@@ -72,7 +72,11 @@ def read(reply: Reply, kind: type[T]) -> T:
         raise Unavailable(f"the answer is not Bandwise's: {error}") from None
 
 
-def with_token(exchange: Exchange[T], token: str) -> Exchange[T]:
+def with_token(exchange: Exchange[T], token: str | None) -> Exchange[T]:
+    return _signed(exchange, token) if token else exchange
+
+
+def _signed(exchange: Exchange[T], token: str) -> Exchange[T]:
     try:
         request = next(exchange)
         while True:
