@@ -34,6 +34,9 @@ def load(
         bool, typer.Option("--find-max", help="Search from --cells for the most that are held.")
     ] = False,
     as_json: Json = False,
+    group: Annotated[
+        int, typer.Option(min=1, max=256, help="Cells that share each request, as at one site.")
+    ] = 1,
 ) -> None:
     """Measure latency under many base stations, counted from when each slot was due."""
     from bandwise.simulation import load_scenario
@@ -49,7 +52,7 @@ def load(
     chosen = load_scenario(scenario)
     allow_many_connections()
     with service_at(url) as address:
-        job = Load(address, token, chosen, mode, slot_ms, deadline_ms or slot_ms, seconds)
+        job = Load(address, token, chosen, mode, slot_ms, deadline_ms or slot_ms, seconds, group)
 
         async def run(count: int) -> "Trial":
             note(f"Running {count} cells for {seconds:g} s.")

@@ -8,10 +8,12 @@ import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
+from bandwise import BandwiseError
 from bandwise.simulation import Scenario, Station
-from bandwise_service.client import Allocated, AsyncClient, Plan, Refused, Step, Unavailable
+from bandwise_service.client import AsyncClient, Refused, Unavailable
+from bandwise_service.client._batch import failures_in
 from bandwise_service.client._http import Reply, Request
 
 Mode = Literal["one-call", "two-call"]
@@ -32,6 +34,7 @@ class Load:
     slot_ms: float
     deadline_ms: float
     seconds: float
+    group: int = 1  # Cells to a request.
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ class _Counts:
     errors: int = 0
     overslept: int = 0
 
-    def record(self, seconds: float) -> None:
-        self.latencies[math.ceil(math.log(max(seconds, 1e-6), _STEP))] += 1
+    def record(self, seconds: float, slots: int) -> None:
+        self.latencies[math.ceil(math.log(max(seconds, 1e-6), _STEP))] += slots
 
     def percentile_ms(self, share: float) -> float:
         rank = share * self.latencies.total()
@@ -83,38 +86,44 @@ class _CountingClient(AsyncClient):
         counted = request.method == "POST"
         self._counts.errors += counted  # Until it proves otherwise, however it ends.
         reply = await super()._send(request)
-        self._counts.errors -= counted and reply.status == 200
+        if counted and reply.status == 200:
+            self._counts.errors += (failures_in(reply) if request.path == "/v1/slots" else 0) - 1
         return reply
 
 
-class _BaseStation:
-    def __init__(self, load: Load, name: str, seed: int, counts: _Counts) -> None:
-        self._load, self._name, self._counts = load, name, counts
-        self._client = _CountingClient(load, counts)
-        self._agent = self._client.agent(name, deadline=PATIENCE_SECONDS)
-        self._radio = Station(
-            load.scenario, seed, block=24 + seed % 16
-        )  # Not all draw in one slot.
+class _Site:
+    """Base stations that share a connection and a clock. Several make their calls as a group."""
+
+    def __init__(self, load: Load, seeds: dict[str, int], counts: _Counts) -> None:
+        self._load, self._counts = load, counts
+        self._client = client = _CountingClient(load, counts)
+        self._agents = {name: client.agent(name, deadline=PATIENCE_SECONDS) for name in seeds}
+        self._group = client.group(self._agents.values(), deadline=PATIENCE_SECONDS)
+        # With blocks of different lengths, so that not all draw in one slot.
+        self._radios = {
+            name: Station(load.scenario, seed, block=24 + seed % 16) for name, seed in seeds.items()
+        }
         technologies = load.scenario.cell.sensing_technologies
         self._technology = min(technologies, key=lambda t: t.missed_detection, default=None)
-        self._attempted = False
+        self._attempted: list[str] = []
 
     async def create(self) -> None:
-        self._attempted = True
         cell = self._load.scenario.cell
-        await self._client.put_cell(self._name, cell)
-        await self._agent.resume()
-        # A dry run, so that the radio's kernels are not loaded inside the first slot.
-        self._radio.observe()
-        self._radio.sense({})
         closed = {area.id: False for area in cell.areas}
-        self._radio.transmit(dict.fromkeys(closed, 0.0), closed, [])
+        for name, radio in self._radios.items():
+            self._attempted.append(name)
+            await self._client.put_cell(name, cell)
+            await self._agents[name].resume()
+            # A dry run, so that the radio's kernels are not loaded inside the first slot.
+            self._observe(name)
+            radio.sense({})
+            radio.transmit(dict.fromkeys(closed, 0.0), closed, [])
 
     async def remove(self) -> bool:
         try:
-            if self._attempted:
+            for name in self._attempted:
                 with suppress(Refused):
-                    await self._client.delete_cell(self._name)
+                    await self._client.delete_cell(name)
         except Unavailable:
             return False
         finally:
@@ -125,67 +134,89 @@ class _BaseStation:
         load, counts = self._load, self._counts
         period = load.slot_ms / 1000
         slots = max(math.ceil((end - first) / period - 1e-9), 0)
-        counts.due += slots
+        counts.due += slots * (cells := len(self._agents))
         for slot in range(slots):
             due = first + slot * period
             waited = due > time.monotonic()
             while (early := due - time.monotonic()) > 0:
                 await asyncio.sleep(early)
-            counts.overslept += waited and -early > load.deadline_ms / 2000
+            counts.overslept += cells * (waited and -early > load.deadline_ms / 2000)
             if -early > 0 and time.monotonic() > end + load.deadline_ms / 1000:
-                counts.record(-early)  # Never sent: it was at least this late.
+                counts.record(-early, cells)  # Never sent: it was at least this late.
                 continue
-            try:
-                answered = await self._play(slot, due)
-            except Refused:
-                answered = False
-            if not answered:
-                counts.record(time.monotonic() - due)
+            await self._play(slot, due)
 
-    async def _play(self, slot: int, due: float) -> bool:
-        radio, agent, counts = self._radio, self._agent, self._counts
-        plan: Plan | Step
-        powers: Allocated | Step
+    def _observe(self, name: str) -> dict[str, Any]:
+        return self._radios[name].observe()
+
+    async def _play(self, slot: int, due: float) -> None:
+        radios, counts = self._radios, self._counts
+        observed = {name: self._observe(name) for name in radios}
         if self._load.mode == "one-call":
-            observed = radio.observe()
-            sensing = radio.sense_all(self._technology.id) if self._technology else None
-            plan = powers = await agent.step(slot, sensing=sensing, **observed)
+            if self._technology:
+                for name, radio in radios.items():
+                    observed[name]["sensing"] = radio.sense_all(self._technology.id)
+            plans = powers = await self._open("step", observed, slot)
         else:
-            plan = await agent.plan(slot, **radio.observe())
-            powers = await agent.allocation(radio.sense(plan.sense))
-        if not powers.fallback:
-            latency = time.monotonic() - due
-            counts.record(latency)
-            counts.answered += 1
-            counts.in_time += latency * 1000 <= self._load.deadline_ms
-        agent.report(**radio.transmit(plan.prices, plan.admit, powers.allocations))
-        return not powers.fallback
+            plans = await self._open("plan", observed, slot)
+            powers = await self._allocate({n: radios[n].sense(p.sense) for n, p in plans.items()})
+        latency = time.monotonic() - due
+        counts.record(latency, len(radios))
+        answered = sum(not answer.fallback for answer in powers.values())
+        counts.answered += answered
+        counts.in_time += answered * (latency * 1000 <= self._load.deadline_ms)
+        for name, given in powers.items():
+            plan = plans[name]
+            happened = radios[name].transmit(plan.prices, plan.admit, given.allocations)
+            self._agents[name].report(**happened)
+
+    async def _open(self, call: str, observed: dict[str, Any], slot: int) -> dict[str, Any]:
+        """The answers by cell, without those of cells that were refused."""
+        if self._load.group > 1:
+            return _unrefused(await getattr(self._group, call)(observed, slot))
+        with suppress(Refused):
+            return {n: await getattr(self._agents[n], call)(slot, **o) for n, o in observed.items()}
+        return {}
+
+    async def _allocate(self, idle: dict[str, Any]) -> dict[str, Any]:
+        if self._load.group > 1:
+            return _unrefused(await self._group.allocation(idle))
+        with suppress(Refused):
+            return {name: await self._agents[name].allocation(own) for name, own in idle.items()}
+        return {}
+
+
+def _unrefused(answers: dict[str, Any]) -> dict[str, Any]:
+    return {name: each for name, each in answers.items() if not isinstance(each, BandwiseError)}
 
 
 async def trial(load: Load, cells: int) -> Trial:
     counts, prefix = _Counts(), f"load-{secrets.token_hex(4)}"
-    stations = [_BaseStation(load, f"{prefix}-{n}", n, counts) for n in range(cells)]
-    groups = [stations[n : n + _AT_ONCE] for n in range(0, cells, _AT_ONCE)]
+    sites = [
+        _Site(load, {f"{prefix}-{n}": n for n in range(cells)[first : first + load.group]}, counts)
+        for first in range(0, cells, load.group)
+    ]
+    waves = [sites[n : n + _AT_ONCE] for n in range(0, len(sites), _AT_ONCE)]
     warnings = []
     try:
-        for group in groups:
+        for wave in waves:
             for failure in await asyncio.gather(
-                *(s.create() for s in group), return_exceptions=True
+                *(s.create() for s in wave), return_exceptions=True
             ):
                 if failure:
                     raise failure
         gc.freeze()  # A full collection here would be charged to the service.
         start, cpu = time.monotonic() + 0.05, time.thread_time()
-        stagger = load.slot_ms / 1000 / cells
+        stagger = load.slot_ms / 1000 / len(sites)
         await asyncio.gather(
-            *(s.run(start + n * stagger, start + load.seconds) for n, s in enumerate(stations))
+            *(s.run(start + n * stagger, start + load.seconds) for n, s in enumerate(sites))
         )
         elapsed = max(time.monotonic() - start, load.seconds)
         busy = (time.thread_time() - cpu) / elapsed
     finally:
         gc.unfreeze()
-        for group in groups:
-            if not all(await asyncio.gather(*(station.remove() for station in group))):
+        for wave in waves:
+            if not all(await asyncio.gather(*(site.remove() for site in wave))):
                 warnings.append(f"the service stopped answering; remove the cells {prefix}-* later")
                 break
     if busy > BUSY_GENERATOR or counts.overslept > LATE_GENERATOR * counts.due:

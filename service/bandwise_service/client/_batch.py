@@ -5,6 +5,7 @@ in a group. The work goes in rounds of one try each: a cell whose calls fail hol
 """
 
 import asyncio
+import math
 import random
 import re
 import time
@@ -34,6 +35,8 @@ _MOST_BYTES = 3 * 2**20
 """Of bodies in one request. The service takes 4 MiB, with all that surrounds them."""
 _ASK_AGAIN_SECONDS = 60.0
 """After the service, or a proxy, turned the route down. It may be upgraded meanwhile."""
+_WAITED_SHARE, _LONGEST_WAIT = 0.75, 600
+"""Of the time that is left, so that the rest can carry the answer; and the most seconds allowed."""
 _SLOT_CALL = re.compile(r"/v1/cells/([^/]+)/slots/(\d{1,16})/(\w+)")
 
 
@@ -58,9 +61,10 @@ _decode = msgspec.json.Decoder(_Answers).decode
 
 
 class Route:
-    """Whether `POST /v1/slots` is worth trying. Releases before 0.3.0 lack it."""
+    """What the last slots showed about `POST /v1/slots`."""
 
-    closed_until = 0.0
+    closed_until = 0.0  # Releases before 0.3.0 lack it.
+    held_up = False  # A call hung or failed, so the service must not wait for all of them.
 
 
 class _Waiting(Generic[T]):
@@ -120,21 +124,29 @@ class Batch(Generic[T]):
         calls, senders, size = list[_Call](), list[_Waiting[T]](), 0
         alone = []
         for waiting in list(self._waiting.values()):
-            _, path, body, token = waiting.request
+            _, path, body, token, _ = waiting.request
             if not (self._together and body and (match := _SLOT_CALL.fullmatch(path))):
                 alone.append(waiting)
                 continue
             if len(calls) == MOST_CALLS or (calls and size + len(body) > _MOST_BYTES):
-                yield _shared(calls, senders)
+                yield self._shared(calls, senders)
                 calls, senders, size = [], [], 0
             calls.append(_Call(match[1], int(match[2]), match[3], msgspec.Raw(body), token))
             senders.append(waiting)
             size += len(body)
         if calls:
-            yield _shared(calls, senders)
+            yield self._shared(calls, senders)
         random.SystemRandom().shuffle(alone)  # Or one that hangs would always starve the same ones.
         for waiting in alone:
             yield _Parcel(waiting.request, [waiting], shared=False)
+
+    def _shared(self, calls: list[_Call], senders: list[_Waiting[T]]) -> _Parcel[T]:
+        # Not always, as it would cut off calls that are slow but in time.
+        wait = _WAITED_SHARE * min(self._left(), _LONGEST_WAIT) if self._route.held_up else 0
+        request = Request(
+            "POST", "/v1/slots", encode({"calls": calls}), None, math.ceil(1000 * max(wait, 0))
+        )
+        return _Parcel(request, senders, shared=True)
 
     def _hear(self, parcel: _Parcel[T], heard: Reply | OSError) -> None:
         each: list[Reply | OSError] = [heard] * len(parcel.senders)
@@ -146,6 +158,8 @@ class Batch(Generic[T]):
                     self._route.closed_until = time.monotonic() + _ASK_AGAIN_SECONDS
                 return
             each = _unpacked(heard, len(parcel.senders))
+        if parcel.shared:
+            self._route.held_up = any(isinstance(e, OSError) or e.status >= 500 for e in each)
         # All are judged first, so that reading one answer does not make the next one late.
         replies = [w.attempts.accept(own) for w, own in zip(parcel.senders, each, strict=True)]
         for waiting, reply in zip(parcel.senders, replies, strict=True):
@@ -175,10 +189,6 @@ class Batch(Generic[T]):
         return {name: self._results[name] for name in self._order}
 
 
-def _shared(calls: list[_Call], senders: list[_Waiting[T]]) -> _Parcel[T]:
-    return _Parcel(Request("POST", "/v1/slots", encode({"calls": calls})), senders, shared=True)
-
-
 def _unpacked(reply: Reply, count: int) -> list[Reply | OSError]:
     try:
         answers = _decode(reply.body).answers
@@ -187,3 +197,7 @@ def _unpacked(reply: Reply, count: int) -> list[Reply | OSError]:
     if len(answers) != count:
         return [ConnectionError("the answer is not Bandwise's")] * count
     return [Reply(answer.status, bytes(answer.body)) for answer in answers]
+
+
+def failures_in(reply: Reply) -> int:
+    return sum(answer.status != 200 for answer in _decode(reply.body).answers)

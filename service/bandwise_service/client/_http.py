@@ -27,6 +27,7 @@ class Request(NamedTuple):
     path: str
     body: bytes | None = None
     token: str | None = None  # In place of the client's.
+    wait_ms: int | None = None  # For a group's calls: when to give up on those unfinished.
 
 
 class Reply(NamedTuple):
@@ -79,11 +80,12 @@ class Server:
         """The bytes to send, and the echo that their answer must carry."""
         body, token = request.body or b"", request.token or self._token
         login = self._login or (f"authorization: Bearer {token}\r\n" if token else "")
+        wait = f"bandwise-wait: {request.wait_ms}\r\n" if request.wait_ms else ""
         # With the process's id, as a fork copies the name and the count.
         call = f"{self._name}-{os.getpid()}-{next(self._count)}"
         head = (
             f"{request.method} {self._prefix}{request.path} HTTP/1.1\r\n{self._headers}\r\n"
-            f"{login}{ECHO}: {call}\r\ncontent-length: {len(body)}\r\n\r\n"
+            f"{login}{wait}{ECHO}: {call}\r\ncontent-length: {len(body)}\r\n\r\n"
         )
         return head.encode() + body, call.encode()
 
