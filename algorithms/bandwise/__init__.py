@@ -22,7 +22,13 @@ from bandwise._model.messages import (
     StepAnswer,
     StepRequest,
 )
-from bandwise._model.permits import ChannelPermit, PermitReport, PermitRequest
+from bandwise._model.permits import (
+    Allowance,
+    ChannelPermit,
+    JointLimits,
+    PermitReport,
+    PermitRequest,
+)
 from bandwise._model.reports import CellProblem, CellReport, CellStatus, ClosedSlot, LeaseReport
 from bandwise._model.version import __version__
 from bandwise._model.why import Reason, Why
@@ -31,6 +37,7 @@ __all__ = [
     "Allocation",
     "AllocationAnswer",
     "AllocationRequest",
+    "Allowance",
     "AreaFigures",
     "BandwiseError",
     "BookPeriod",
@@ -47,6 +54,7 @@ __all__ = [
     "Conflict",
     "EventAnswer",
     "Invalid",
+    "JointLimits",
     "LeaseReport",
     "OutcomeAnswer",
     "OutcomeRequest",

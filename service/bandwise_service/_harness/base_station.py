@@ -30,7 +30,15 @@ def drive(
     agent = client.agent(name, deadline=DEADLINE_SECONDS)
     for slot in range(slots):
         plan, happened, outcome = play_slot(agent, station)
-        tally.add_by_id(plan, happened["arrivals"], outcome.cost, outcome.backlog, station.collided)
+        tally.add_by_id(
+            plan,
+            happened["arrivals"],
+            outcome.cost,
+            station.waiting or outcome.backlog,
+            station.collided,
+            ongoing=happened.get("ongoing"),
+            revenue=happened.get("revenue"),
+        )
         progress((slot + 1) / slots)
     return tally.finish()
 

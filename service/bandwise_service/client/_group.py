@@ -41,6 +41,12 @@ class _Members(Generic[M]):
             exchanges[name] = agent._as_me(start(agent._session, fields))
         return Batch(exchanges, self.deadline, self._route)
 
+    def _checked(self, answers: dict[str, T]) -> dict[str, T]:
+        """An answer may have waited for the others, while its permit ran out."""
+        for name, answer in answers.items():
+            self.agents[name]._session.keep_to_permits(answer)
+        return answers
+
     def _resuming(self, seconds: float) -> Batch[Cell]:
         exchanges = {name: a._as_me(a._session.resume()) for name, a in self.agents.items()}
         return Batch(exchanges, seconds, self._route)
@@ -90,7 +96,7 @@ class Group(_Members["Agent"]):
         return self._run(self._batch(outcomes, _closing))
 
     def _run(self, batch: Batch[T]) -> dict[str, T | BandwiseError]:
-        return batch.run(self._client._send, self._client._http.dialer)
+        return self._checked(batch.run(self._client._send, self._client._http.dialer))
 
 
 class AsyncGroup(_Members["AsyncAgent"]):
@@ -124,4 +130,4 @@ class AsyncGroup(_Members["AsyncAgent"]):
         return await self._run(self._batch(outcomes, _closing))
 
     async def _run(self, batch: Batch[T]) -> dict[str, T | BandwiseError]:
-        return await batch.run_async(self._client._send, self._client._http.dialer)
+        return self._checked(await batch.run_async(self._client._send, self._client._http.dialer))

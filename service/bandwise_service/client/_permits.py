@@ -11,8 +11,8 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from bandwise import Allocation, Cell, Invalid, PermitReport, PermitRequest
-from bandwise.inputs import Allowance, JointLimits, read_permit, require_id
+from bandwise import Allocation, Allowance, Cell, Invalid, JointLimits, PermitReport, PermitRequest
+from bandwise.inputs import read_permit, require_id
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._wire import Exchange, Refused, Unavailable, encode
 
@@ -150,9 +150,17 @@ class Permits:
             if channel.needs_permit and channel.id in in_doubt
         }
 
-    def within_limits(self, allocations: list[Allocation], cell: Cell | None) -> list[Allocation]:
-        """A permit may have come after the call went out, or the service may have lost one."""
+    def within_limits(
+        self, allocations: list[Allocation], cell: Cell, asked: float
+    ) -> list[Allocation]:
+        """Since the call went out at `asked`, a permit may have come, been lost or run out."""
         limits = self.limits(cell)
+        slot_ends = time.time() + (length := cell.slot_seconds or _SLOT_SECONDS)
+        for permit in list(self.latest.values()):
+            for allowed in () if permit.outdated else permit.allowances(cell):
+                # One that was too short from the start is not what the service went by.
+                if asked + length + _TRANSIT_SECONDS <= allowed.expires.timestamp() < slot_ends:
+                    limits |= dict.fromkeys(allowed.caps, 0.0)
         return [
             given for given in allocations if given.power <= limits.get(given.channel, math.inf)
         ]

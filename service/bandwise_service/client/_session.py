@@ -1,5 +1,6 @@
 """What an agent must remember from slot to slot, with no input or output of its own."""
 
+import time
 from collections.abc import Collection, Mapping
 from typing import Any, TypedDict, TypeVar
 
@@ -41,6 +42,7 @@ class Session:
         self._last = -1  # The highest slot that anyone is known to have used.
         self._acting: Plan | Step | None = None  # The answer that the caller holds.
         self._reported: Plan | Step | None = None  # The last one whose outcome it gave.
+        self._asked = 0.0  # When that slot was asked for.
         self._silent = False  # It got no allocation for that slot.
         self._reports = Reports(cautious)
         self._unused_since: int | None = None
@@ -69,18 +71,21 @@ class Session:
         answer = yield from self._open("step", Step, slot, observed)
         self._silent = False
         self.permits.catch_up(self.cell)
-        self._keep_to_permits(answer)
+        self.keep_to_permits(answer)
         return answer or Step(*self._closed(slot), [], None, fallback=True)
 
     def allocation(self, idle: Mapping[str, bool]) -> Exchange[Allocated]:
         answer = yield from self._follow("allocation", Allocated, {"idle": idle})
         self._silent &= answer is None
-        self._keep_to_permits(answer)
+        self.keep_to_permits(answer)
         return answer or Allocated(self._last, [], None, fallback=True)
 
-    def _keep_to_permits(self, answer: Step | Allocated | None) -> None:
-        if answer and self.permits.latest:
-            answer.allocations = self.permits.within_limits(answer.allocations, self.cell)
+    def keep_to_permits(self, answer: object) -> None:
+        """Take out of an answer the powers that the latest permits no longer allow."""
+        if self.permits.latest and self.cell and isinstance(answer, Step | Allocated):
+            answer.allocations = self.permits.within_limits(
+                answer.allocations, self.cell, self._asked
+            )
 
     def report(
         self,
@@ -157,7 +162,7 @@ class Session:
     def _open(
         self, call: str, kind: type[A], slot: int | None, observed: Mapping[str, Any]
     ) -> Exchange[A | None]:
-        self._acting = None
+        self._acting, self._asked = None, time.time()
         self._reports.end_slot()
         try:
             if self._news is not None:
