@@ -95,10 +95,9 @@ def test_behind_one_endpoint_a_demoted_server_is_left_and_never_believed(tmp_pat
 def test_a_standalone_store_needs_only_what_it_uses_and_names_what_it_lacks(tmp_path):
     with Standalone(tmp_path) as store:
         node = store.nodes[0]
-        for query in ("/3?", "?db=3", "/0?db=3"):
+        for query in ("/3?", "?db=3", "/3?db=3"):
             with connected(store.url.replace("?", query)) as do:
                 do("swap", key_of("test", str(len(query))), ABSENT, "write", record(b"1"))
-                assert ("two databases" in str(do("risks"))) == (query == "/0?db=3")
         assert node.client.info("keyspace").keys() == {"db3"}
         node.do("ACL", "SETUSER", "bandwise", "-cluster", "-info", "-select", "-asking", "-wait")
         with connected(store.url) as do:

@@ -1,10 +1,9 @@
 """Where the store is. No message here repeats the URL, which may hold a password.
 
-redis-py reads each server's URL. It has no scheme for Sentinel or for several hosts, and passes
-unknown or misplaced options on in silence, so those are dealt with here.
+redis-py reads each server's URL. It has no scheme for Sentinel or for several hosts, and accepts
+unknown or misplaced options, so those are handled here.
 """
 
-import ssl
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import unquote
@@ -12,6 +11,7 @@ from urllib.parse import unquote
 from redis.asyncio.connection import parse_url
 
 from bandwise import Invalid
+from bandwise_service._storage.tls import tls_context
 
 Endpoint = tuple[str, int]
 """A host and port; port 0 marks the path of a Unix socket."""
@@ -24,14 +24,16 @@ _OPTIONS = {"db", "password", "username", "sentinel_password", "sentinel_usernam
 
 @dataclass(frozen=True)
 class Address:
-    """`endpoints` are Sentinels if `service` names the primary that they watch."""
+    """`endpoints` are Sentinels if `service` names the primary that they watch.
+
+    `tls` holds the options that name TLS files, and is None without TLS.
+    """
 
     endpoints: list[Endpoint]
-    tls: bool
+    tls: Options | None
     login: Options = field(repr=False)
     sentinel_login: Options = field(repr=False)
     service: str = ""
-    doubts: tuple[str, ...] = ()
 
 
 def parse_address(url: str) -> Address:
@@ -70,7 +72,8 @@ def _parse(url: str) -> Address:
     tls = {name: options[name] for name in _TLS_OPTIONS & options.keys()}
     if tls and base != "rediss":
         raise _invalid(f"has {min(tls)}, but no TLS: start it with rediss")
-    _check_files(tls)
+    if base == "rediss":
+        _check_files(tls)
 
     path, service = [part for part in tail.split("/") if part], ""
     if scheme == "unix":
@@ -85,16 +88,18 @@ def _parse(url: str) -> Address:
             raise _invalid("must name the primary: redis+sentinel://host1,host2/name")
         service = unquote(path.pop(0))
     given = servers[0] | ({"db": int(path[0])} if path else {}) | options
-    doubts: tuple[str, ...] = ()
     if path and int(path[0]) != given["db"]:
-        doubts = (f"the URL names two databases; ?db={given['db']} is used, not /{int(path[0])}",)
+        # Earlier releases disagree on which one counts, and the wrong one would hold no cells.
+        raise _invalid(
+            f"names two databases, /{int(path[0])} and ?db={given['db']}; "
+            "keep only the one that holds your cells"
+        )
     return Address(
         endpoints,
-        base == "rediss",
-        _login(given, "") | tls,
-        _login(options, "sentinel_") | tls,
+        tls if base == "rediss" else None,
+        _login(given, ""),
+        _login(options, "sentinel_"),
         service,
-        doubts,
     )
 
 
@@ -109,12 +114,9 @@ def _login(options: Options, prefix: str) -> Options:
 
 def _check_files(tls: Options) -> None:
     """Now, rather than at each attempt to connect."""
+    if "ssl_keyfile" in tls and "ssl_certfile" not in tls:
+        raise _invalid("has ssl_keyfile, but no ssl_certfile")
     try:
-        if "ssl_ca_certs" in tls:
-            ssl.create_default_context(cafile=tls["ssl_ca_certs"])
-        if "ssl_certfile" in tls:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(
-                tls["ssl_certfile"], tls.get("ssl_keyfile")
-            )
+        tls_context(**tls)
     except OSError as error:
         raise _invalid(f"its TLS files cannot be loaded: {error.strerror}") from None

@@ -8,8 +8,8 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS
 from redis.exceptions import AskError, MovedError, ResponseError
 
 from bandwise_service._storage.address import Endpoint
-from bandwise_service._storage.cluster import probe_keys
-from bandwise_service._storage.node import describe
+from bandwise_service._storage.cluster import describe_refusal, probe_keys
+from bandwise_service._storage.pipeline import describe
 from bandwise_service._storage.topology import Topology
 
 ATTEMPTS = 3
@@ -27,7 +27,7 @@ async def scan(topology: Topology, pattern: bytes, servers: Iterable[Endpoint]) 
                 ("SCAN", cursor or 0, "MATCH", pattern, "COUNT", 1000)
             )
             if isinstance(page, ResponseError):
-                raise ConnectionError(describe(page))
+                raise ConnectionError(describe_refusal("SCAN", page))
             cursor, keys = page
             found.update(keys)
     return found
@@ -55,7 +55,7 @@ async def census(topology: Topology, pattern: bytes) -> set[bytes]:
         ):
             return found
     raise ConnectionError(
-        "hash slots keep moving, so a record could be missed; wait until they rest"
+        "hash slots keep moving, so a record could be missed; try again when resharding is over"
     )
 
 

@@ -6,6 +6,7 @@ write that it is to wait for.
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from redis.asyncio.cluster import ClusterNode, NodesManager
@@ -20,7 +21,13 @@ from redis.exceptions import (
 )
 
 from bandwise_service._storage.address import Endpoint, Options
-from bandwise_service._storage.node import Node, describe
+from bandwise_service._storage.node import Node
+from bandwise_service._storage.pipeline import describe
+
+_NO_PROXIES = (
+    "sharding proxies such as twemproxy and Envoy are not supported, so give the address of a "
+    "server, of Sentinels or of a Cluster"
+)
 
 
 def probe_keys() -> Iterator[tuple[int, bytes]]:
@@ -29,9 +36,16 @@ def probe_keys() -> Iterator[tuple[int, bytes]]:
         yield key_slot(key := b"bandwise:probe:{%d}" % n), key
 
 
+def describe_refusal(command: str, error: ResponseError) -> str:
+    """A server knows every command that Bandwise sends, but a sharding proxy does not."""
+    cause = describe(error)
+    unknown = any(word in cause.lower() for word in ("unknown command", "unsupported", "not supp"))
+    return f"{command} is needed: {cause}; {_NO_PROXIES}" if unknown else cause
+
+
 async def slot_ranges(node: Node) -> list[Any] | None:
     """The server's view of its Cluster; None if it is in none."""
-    [ranges] = await node.call(("CLUSTER", "SLOTS"))
+    ranges = await _ask_for_slots(node)
     if not isinstance(ranges, ResponseError):
         return list(ranges)
     # redis-py takes any refusal to mean that there is no Cluster. Only a Cluster refuses this.
@@ -42,8 +56,21 @@ async def slot_ranges(node: Node) -> list[Any] | None:
                 f"this is a Cluster, so CLUSTER SLOTS is needed: {describe(ranges)}"
             )
     elif not describe(ranges).startswith("ERR"):
-        raise ConnectionError(describe(ranges))
+        raise ConnectionError(describe_refusal("CLUSTER SLOTS", ranges))
     return None
+
+
+async def _ask_for_slots(node: Node) -> Any:
+    """twemproxy hangs up on a command that has no key, and gives no reason."""
+    with suppress(ConnectionError):
+        return (await node.call(("CLUSTER", "SLOTS")))[0]
+    await node.call(("HGET", next(probe_keys())[1], "version"))  # Raises if it is simply down.
+    try:
+        return (await node.call(("CLUSTER", "SLOTS")))[0]
+    except ConnectionError:
+        raise ConnectionError(
+            f"it serves keys, but hangs up on CLUSTER SLOTS; {_NO_PROXIES}"
+        ) from None
 
 
 class SlotMap:

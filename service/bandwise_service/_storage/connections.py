@@ -4,25 +4,31 @@ import ssl
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from redis.asyncio import Connection, SSLConnection
+from redis.asyncio import Connection
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from bandwise_service._storage.address import Address, Options
+from bandwise_service._storage.tls import tls_context
 
 
-class _NamedConnection(SSLConnection):
+class TlsConnection(Connection):
     """Accepts a certificate for the server's address, or for a name that it is known by.
 
-    redis-py checks only the address, and a Cluster or a Sentinel announces IP addresses.
+    redis-py checks only the address, and a Cluster or a Sentinel announces IP addresses. It has no
+    public way to give a name or a TLS context, so this overrides two private methods.
+    pyproject.toml bounds its version, and tests/service/test_dependencies.py checks the methods.
     """
 
-    def __init__(self, *, names: Callable[[str, int], list[str]], **options: Any) -> None:
+    def __init__(
+        self, *, files: Options, names: Callable[[str, int], list[str]], **options: Any
+    ) -> None:
         super().__init__(**options)
-        self._names, self._name = names, self.host
+        self._files, self._names, self._name = files, names, self.host
 
     def _connection_arguments(self) -> Mapping[str, Any]:
-        return {**super()._connection_arguments(), "server_hostname": self._name}
+        secure = {"ssl": tls_context(**self._files), "server_hostname": self._name}
+        return {**super()._connection_arguments(), **secure}
 
     async def _connect(self) -> None:
         names = list(dict.fromkeys([self._name, self.host, *self._names(self.host, self.port)]))
@@ -45,8 +51,8 @@ def connection_options(
         return [announced.get((host, port), host), *(name for name, _ in address.endpoints)]
 
     kind: Options = {"connection_class": Connection}
-    if address.tls:
-        kind = {"connection_class": _NamedConnection, "names": names}
+    if address.tls is not None:
+        kind = {"connection_class": TlsConnection, "files": address.tls, "names": names}
     return (
         login
         | kind

@@ -17,7 +17,8 @@ from bandwise_service._errors import StoreUnavailable
 from bandwise_service._settings import Settings
 from bandwise_service._storage.address import Address, parse_address
 from bandwise_service._storage.census import census, scan
-from bandwise_service._storage.node import Command, describe
+from bandwise_service._storage.cluster import describe_refusal
+from bandwise_service._storage.pipeline import Command, describe
 from bandwise_service._storage.topology import Topology
 from bandwise_service._telemetry.logs import log
 
@@ -28,13 +29,13 @@ Mode = Literal["check", "confirm", "write", "replace", "delete"]
 ABSENT = b""
 """The version of a record that does not exist."""
 
-# Lua does not roll back, so all fields go in one HSET; and it never sees a number. The key never
-# vanishes on the way: while its hash slot moves, it could not be made again.
+# Lua does not roll back, so all fields go in one HSET. It gets no numbers, which it might round.
+# `replace` never deletes the key: while its hash slot is moving, it could not be created again.
 _SWAP = b"""
 local key, mode = KEYS[1], ARGV[2]
 local current = (redis.call('HGET', key, 'version') or '') == ARGV[1]
 if not current or #ARGV == 2 then
-  -- A replica's view may be old. It gives itself away by refusing a write that changes nothing.
+  -- A replica's view may be old. Only a replica refuses this write, which changes nothing.
   local refusal = redis.pcall('HDEL', key, '')
   if type(refusal) == 'table' and refusal.err:find('READONLY') then return refusal end
 end
@@ -68,13 +69,12 @@ class Records:
 
     def __init__(self, address: Address, timeout: float, wait_replicas: int = 0) -> None:
         self._topology, self._timeout = Topology(address, timeout), timeout
-        self._doubts = address.doubts
         self.wait_replicas = wait_replicas
         self._failing: str | None = None
 
     @classmethod
     def of(cls, settings: Settings) -> "Records":
-        """A worker's: `serve` has put the store's URL among its settings."""
+        """For a worker: `serve` has put the store's URL among its settings."""
         assert settings.redis_url is not None
         address = parse_address(settings.redis_url.get_secret_value())
         return cls(address, settings.store_timeout, settings.wait_replicas)
@@ -98,6 +98,9 @@ class Records:
                 replies = await self._topology.call(key, ("EVAL", _SWAP, *arguments), *wait)
         except OSError as error:
             raise self._failure(str(error)) from None
+        if waits and isinstance(replies[-1], ResponseError):
+            self._check(replies[:-1])
+            raise self._failure(describe_refusal("WAIT", replies[-1]))
         self._check(replies)
         if replies[0] != 1:
             names, values = replies[0]
@@ -129,13 +132,13 @@ class Records:
         return sorted(key[len(prefix) : -1].decode() for key in keys)
 
     async def ping(self) -> None:
-        """Raise unless every primary takes a write as it would a commit. Nothing is left of it."""
+        """Raise unless every primary takes a write as it would a commit. It stores nothing."""
         keys = await self._guarded(self._topology.probe_keys())
         await asyncio.gather(*(self.swap(key, ABSENT, "delete", {b"probe": b""}) for key in keys))
 
     async def risks(self) -> list[str]:
         """What in the servers' settings could lose a cell's state."""
-        found = list(self._doubts)
+        found = []
         for server in await self._guarded(self._topology.primaries()):
             [info] = await self._guarded(self._topology.node(server).call(("INFO", "all")))
             if isinstance(info, ResponseError):

@@ -8,13 +8,14 @@ import asyncio
 from collections.abc import Callable
 
 from bandwise_service._storage.address import Endpoint
-from bandwise_service._storage.node import Node, describe
+from bandwise_service._storage.node import Node
+from bandwise_service._storage.pipeline import describe
 
 POLL_SECONDS = 0.1
 
 
 class Sentinels:
-    """Each is polled apart, so that a frozen one holds up nothing."""
+    """Each is polled separately, so that a frozen one holds up nothing."""
 
     def __init__(self, nodes: list[Node], service: str, grace: float) -> None:
         self._nodes, self._service, self._grace = nodes, service, grace

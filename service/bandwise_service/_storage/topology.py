@@ -11,12 +11,13 @@ from redis.exceptions import AskError, MovedError, RedisError
 from bandwise_service._storage.address import Address, Endpoint
 from bandwise_service._storage.cluster import SlotMap, probe_keys, slot_ranges
 from bandwise_service._storage.connections import connection_options
-from bandwise_service._storage.node import Command, Node
+from bandwise_service._storage.node import Node
+from bandwise_service._storage.pipeline import Command
 from bandwise_service._storage.sentinels import Sentinels
 
 REFRESH_SECONDS = 0.5
 DISCOVERY_SECONDS = 2.0
-"""The least that a question about the topology is given: it is asked beside the calls."""
+"""The shortest timeout for a query about the topology, which runs in the background."""
 MAX_REDIRECTS = 5
 
 
