@@ -14,7 +14,8 @@ RUN python -c "from bandwise_service._api.slots import warm_up; warm_up()"
 # Beyond loopback the service refuses to start without BANDWISE_ADMIN_TOKEN.
 ENV BANDWISE_HOST=0.0.0.0 BANDWISE_DATA_DIR=/data
 EXPOSE 8000
+# The check cannot see flags, so set the port and TLS by BANDWISE_PORT and BANDWISE_TLS_CERT.
 HEALTHCHECK --interval=10s --start-period=90s \
-    CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz', timeout=5)"]
+    CMD ["python", "-m", "bandwise_service._runtime.health_check"]
 ENTRYPOINT ["bandwise"]
 CMD ["serve"]

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from bandwise.inputs import explain
@@ -34,6 +34,16 @@ class Settings(BaseSettings):
     solve_seconds: Annotated[float, Field(gt=0, le=86400)] = 120.0
     solve_mb: Annotated[int, Field(ge=64)] = 4096
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _ignore_service_link(cls, port: object) -> object:
+        """A Kubernetes Service named `bandwise` sets BANDWISE_PORT=tcp://… in every pod near it.
+
+        That is the Service's address, and says nothing about where this process should listen.
+        """
+        linked = isinstance(port, str) and port.startswith("tcp://")
+        return cls.model_fields["port"].default if linked else port
 
     @classmethod
     def from_flags(cls, **flags: Any) -> "Settings":
