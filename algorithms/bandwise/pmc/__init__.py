@@ -13,6 +13,7 @@ from bandwise.pmc._slots.calls import allocation, outcome, plan, report_collisio
 from bandwise.pmc._slots.format import CellFormat
 from bandwise.pmc._slots.permitting import put_permit
 from bandwise.pmc._slots.reconfiguring import configure
+from bandwise.pmc._slots.restoring import restore
 from bandwise.pmc._slots.state import CellState
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "plan",
     "put_permit",
     "report_collisions",
+    "restore",
     "step",
     "water_fill",
 ]

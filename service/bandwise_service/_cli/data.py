@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -16,6 +16,9 @@ from bandwise_service._settings import Settings
 if TYPE_CHECKING:
     from bandwise_service._storage.records import Records
 
+T = TypeVar("T")
+
+_LISTED = 8
 _TIMEOUT_SECONDS = 30.0
 
 
@@ -31,7 +34,11 @@ def export(
     settings = _store_settings(data_dir, redis_url)
     if settings.redis_url is None and not (settings.data_dir / "store").is_dir():
         raise Invalid(f"{settings.data_dir} holds no store", field="data_dir")
-    _report("Exported", _on_store(settings, lambda store: export_records(store, file)), as_json)
+    counts = _on_store(settings, lambda store: export_records(store, file))
+    if as_json:
+        print_json(_by_kind(counts))
+    else:
+        print(_sentence("Exported", counts))
 
 
 def import_(
@@ -41,12 +48,24 @@ def import_(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite ids that exist.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Load a backup into a store, after checking all of it."""
+    """Load a backup into a store, after checking all of it.
+
+    A replaced cell keeps the longer of each channel's two collision queues. Imported permits are
+    void until they are put again.
+    """
     from bandwise_service._storage.backup import import_records
 
     settings = _store_settings(data_dir, redis_url)
-    counts = _on_store(settings, lambda store: import_records(store, file, replace=replace))
-    _report("Imported", counts, as_json)
+    done = _on_store(settings, lambda store: import_records(store, file, replace=replace))
+    if as_json:
+        notes = {"kept_queues": done.kept_queues, "void_permits": done.void_permits}
+        print_json(_by_kind(done.counts) | {name: cells for name, cells in notes.items() if cells})
+        return
+    print(_sentence("Imported", done.counts))
+    for cell, channels in done.kept_queues.items():
+        print(f"{cell}: kept the replaced cell's longer collision queue on {_some(channels)}.")
+    for cell, permits in done.void_permits.items():
+        print(f"{cell}: these permits are void until they are put again: {_some(permits)}.")
 
 
 def _store_settings(data_dir: Path | None, redis_url: str | None) -> Settings:
@@ -61,14 +80,12 @@ def _store_settings(data_dir: Path | None, redis_url: str | None) -> Settings:
     )
 
 
-def _on_store(
-    settings: Settings, job: Callable[["Records"], Awaitable[dict[str, int]]]
-) -> dict[str, int]:
+def _on_store(settings: Settings, job: Callable[["Records"], Awaitable[T]]) -> T:
     from bandwise_service._storage.address import parse_address
     from bandwise_service._storage.embedded import AlreadyRunning, embedded_store, socket_url
     from bandwise_service._storage.records import Records
 
-    async def run(url: str) -> dict[str, int]:
+    async def run(url: str) -> T:
         records = Records(parse_address(url), _TIMEOUT_SECONDS, settings.wait_replicas)
         try:
             return await job(records)
@@ -85,8 +102,15 @@ def _on_store(
         return asyncio.run(run(url))
 
 
-def _report(verb: str, counts: dict[str, int], as_json: bool) -> None:
-    if as_json:
-        print_json({f"{kind}s": count for kind, count in counts.items()})
-    else:
-        print(verb, " and ".join(f"{n} {kind}{'s' * (n != 1)}" for kind, n in counts.items()) + ".")
+def _by_kind(counts: dict[str, int]) -> dict[str, object]:
+    return {f"{kind}s": count for kind, count in counts.items()}
+
+
+def _sentence(verb: str, counts: dict[str, int]) -> str:
+    parts = (f"{n} {kind}{'s' * (n != 1)}" for kind, n in counts.items())
+    return f"{verb} {' and '.join(parts)}."
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _LISTED
+    return ", ".join(names[:_LISTED]) + (f" and {more:,} more" if more > 0 else "")

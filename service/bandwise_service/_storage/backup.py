@@ -6,14 +6,16 @@ import gzip
 import json
 import os
 import re
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bandwise import Invalid
 from bandwise.admission import PoolFormat
 from bandwise.inputs import ID_PATTERN, open_text
-from bandwise.pmc import CellFormat
+from bandwise.pmc import CellFormat, restore
 from bandwise_service._errors import Failure, Unreadable
 from bandwise_service._storage.records import ABSENT, Fields, Records, key_of
 from bandwise_service._storage.repository import Format, decode_whole
@@ -50,31 +52,73 @@ async def export_records(records: Records, path: Path) -> dict[str, int]:
     return counts
 
 
-async def import_records(records: Records, path: Path, *, replace: bool) -> dict[str, int]:
+class Imported(NamedTuple):
+    """The records by kind; and by cell, the channels whose queue was kept and the void permits."""
+
+    counts: dict[str, int]
+    kept_queues: dict[str, list[str]]
+    void_permits: dict[str, list[str]]
+
+
+async def import_records(records: Records, path: Path, *, replace: bool) -> Imported:
     """Checks the whole file, and the store for clashes, before it writes anything.
 
-    A record that is there already, identical, is skipped, so a broken-off import can be redone.
+    A record that an import has written already is skipped, so a broken-off one can be redone.
     """
     versions = {}
     for kind, name, fields in read_backup(path):
         present = await records.whole(key_of(kind, name))
-        if present and present | {b"version": b""} == fields | {b"version": b""}:
-            continue
         if present and not replace:
+            if _same(present, fields) or (
+                kind == "cell" and _same(present, _restored(name, fields, {}).fields)
+            ):
+                continue
             raise Invalid(f"the store already has a {kind} {name}; pass --replace to overwrite it")
         written = present.get(b"format", b"")
         if written.isdigit() and int(written) > FORMATS[kind].version:
             raise Invalid(f"the stored {kind} {name} is from a newer release; it is not replaced")
         versions[kind, name] = present.get(b"version", ABSENT)
-    counts = dict.fromkeys(FORMATS, 0)
-    for kind, name, fields in read_backup(path):
-        if (kind, name) in versions:
+    done = Imported(dict.fromkeys(FORMATS, 0), {}, {})
+    for kind, name, saved in read_backup(path):
+        done.counts[kind] += 1
+        if (kind, name) not in versions:
+            continue
+        key, version = key_of(kind, name), versions[kind, name]
+        present = await records.whole(key) if version != ABSENT else {}
+        fields, kept, void = _restored(name, saved, present) if kind == "cell" else (saved, [], [])
+        if not _same(present, fields):
             fields[b"version"] = os.urandom(12)
-            key = key_of(kind, name)
-            if await records.swap(key, versions[kind, name], "replace", fields) is not None:
+            if await records.swap(key, version, "replace", fields) is not None:
                 raise Failure(f"the {kind} {name} changed during the import; stop its agent first")
-        counts[kind] += 1
-    return counts
+        done.kept_queues.update({name: kept} if kept else {})
+        done.void_permits.update({name: void} if void else {})
+    return done
+
+
+def _same(one: Fields, other: Fields) -> bool:
+    return one | {b"version": b""} == other | {b"version": b""}
+
+
+class _Restored(NamedTuple):
+    fields: Fields
+    kept_queues: list[str]
+    void_permits: list[str]
+
+
+def _restored(name: str, saved: Fields, present: Fields) -> _Restored:
+    """A backup's cell as it is to be stored, in place of the `present` one."""
+    layout, replaced = FORMATS["cell"], None
+    with suppress(Unreadable):  # Replacing a damaged record is what a backup is for.
+        replaced = decode_whole(layout, name, present) if present else None
+    backup = decode_whole(layout, name, saved)
+    state, fields, version = restore(backup, replaced), dict(saved), b"%d" % layout.version
+    if state is not backup:
+        fields |= layout.encode(backup if saved[b"format"] == version else None, state)
+        fields[b"format"] = version
+    before = backup.collision_queues_ever()
+    kept = [c for c, queue in state.collision_queues_ever().items() if queue > before.get(c, 0)]
+    permits = state.permit_reports(time.time())
+    return _Restored(fields, kept, [n for n, permit in permits.items() if permit.status == "void"])
 
 
 def read_backup(path: Path) -> Iterator[tuple[str, str, Fields]]:

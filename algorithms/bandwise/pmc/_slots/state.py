@@ -137,6 +137,11 @@ class CellState(msgspec.Struct, frozen=True):
     def collision_queue(self) -> dict[str, float]:
         return self._by_channel("queue")
 
+    def collision_queues_ever(self) -> dict[str, float]:
+        """Those of removed channels too."""
+        removed = {name: channel.queue for name, channel in self.shelf.channels.items()}
+        return removed | self.collision_queue()
+
     def _by_channel(self, column: str) -> dict[str, Any]:
         values = self.queues.ledger[column].tolist()
         return {name: values[i] for name, i in self.controller.layout.sensing_at.items()}
