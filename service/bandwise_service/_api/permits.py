@@ -37,10 +37,12 @@ def add_permit_routes(routes: Routes, cells: Resource[pmc.CellState]) -> None:
         known_query(request)
         name, body = path_id(request, "name"), await read_body(request, PermitRequest.read)
 
-        def put(state: pmc.CellState, *_: object) -> pmc.Transition[pmc.CellState, PermitReport]:
-            return pmc.put_permit(state, name, body, now=now())
+        def put(state: pmc.CellState) -> tuple[pmc.CellState, bytes]:
+            done = pmc.put_permit(state, name, body, now=now())
+            return done.state, done.json
 
-        return answer((await cells.repository.apply(cell, token, put, 0, None))[1].json)
+        lengthy = body.source in ("afc", "paws")  # Reading one would hold up other cells' slots.
+        return answer(await cells.repository.change(cell, token, put, large=lengthy))
 
     @routes.add("GET", path, answers={200: Permits})
     async def get_permits(request: Request) -> Response:
