@@ -127,7 +127,7 @@ def _filled(cell):
     return fields, median(turns)
 
 
-def storage(shapes=((32, 1), (32, 4))):
+def storage(shapes=((32, 1), (32, 8))):
     with tempfile.TemporaryDirectory() as folder, embedded_store(Path(folder)) as url:
         store = redis.from_url(url)
         for channels, area_count in shapes:

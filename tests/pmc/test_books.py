@@ -104,7 +104,8 @@ def test_every_figure_is_in_the_period_of_its_slot():
                     found = getattr(part, figure) or 0
                 assert found == pytest.approx(value), (by, name, figure)
             for name, channel in period.channels.items():
-                assert channel.highest_power == highest[start, name]
+                assert (1 - 2e-7) * highest[start, name] <= channel.highest_power
+                assert channel.highest_power <= highest[start, name]
             delivered = math.fsum(area.delivered for area in period.areas.values())
             assert delivered == pytest.approx(period.delivered)
     assert_adds_up(calls)

@@ -114,6 +114,7 @@ def test_through_a_restart_a_backup_and_the_upgrade(tmp_path):
         assert "mast: kept the replaced cell's longer collision queue on s2." in said
         assert "void until they are put again: g." in said
         assert service.state("mast")["collision_queue"] == owed
+        books[0]["channels"]["s2"]["budget_spent"] = pytest.approx(owed["s2"] / 10, abs=1e-6)
         assert get(service, "mast", "books")["periods"] == books
         assert slot(service, "mast") == set()
         service.http.put("/v1/cells/mast/permits/g", json=permit).raise_for_status()

@@ -60,7 +60,7 @@ class Ring(msgspec.Struct, frozen=True, array_like=True):
             heading = b"" if mark == self.heading else heading
         if number + 1 - self.first - BLOCK >= unit.kept:
             blocks = blocks[1:]
-        packed = zlib.compress(heading + figures_of(sheet), 1)  # The quickest: a slot is waiting.
+        packed = zlib.compress(heading + figures_of(sheet))
         value = _LABEL.pack(number, start, len(heading)) + packed
         return replace(self, count=number + 1, blocks=blocks, heading=mark), (
             unit.field(number),

@@ -84,7 +84,9 @@ def _next(state: CellState, time: float) -> Pages:
             break
         kept[level] = b""
         if sheet is not None:
-            rings[level], field = rings[level].append(unit, start, sheet)
+            rings[level], field = rings[level].append(
+                unit, start, sheet.shortened() if level else sheet
+            )
             fields.append(field)
     minute = MINUTE.start_of(time)
     return Pages(

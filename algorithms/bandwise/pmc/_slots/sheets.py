@@ -42,6 +42,15 @@ class Sheet(NamedTuple):
     def is_empty(self) -> bool:
         return not (self.totals.any() or self.channels[_SUMS].any())
 
+    def shortened(self) -> "Sheet":
+        """With the highest powers cut to 7 digits, which saves an eighth of the bytes.
+
+        They are cut, not rounded, so that none seems to have been above its cap.
+        """
+        channels = self.channels.copy()
+        channels[POWER].view(np.uint64)[:] &= ~np.uint64(2**29 - 1)
+        return self._replace(channels=channels)
+
     def period(self, start: float, end: float) -> BookPeriod:
         slots, revenue, cost, arrivals, delivered, *counts = self.totals.tolist()
         columns = zip(self.channels.T.tolist(), self.budgets.T.tolist(), strict=True)
@@ -113,15 +122,23 @@ def heading_of(sheet: Sheet) -> bytes:
 
 
 def figures_of(sheet: Sheet) -> bytes:
-    """The rest. Like bytes of the numbers are put side by side, where they compress best."""
+    """The rest: a bit for each number that is not 0, then those numbers.
+
+    Their first bytes come first, then their second ones, as like bytes compress best together.
+    """
     numbers = np.concatenate((sheet.totals, sheet.channels.ravel(), sheet.areas.ravel()))
-    return numbers.astype("<f8").view(np.uint8).reshape(-1, 8).T.tobytes()
+    given = numbers != 0
+    planes = numbers[given].astype("<f8").view(np.uint8).reshape(-1, 8).T
+    return b"".join((np.packbits(given).tobytes(), planes.tobytes()))
 
 
 def sheet_from(heading: bytes, figures: bytes) -> Sheet:
     channel_ids, area_ids, budgets = _decode_heading(heading)
-    numbers = np.frombuffer(figures, np.uint8).reshape(8, -1).T.copy().view("<f8").ravel()
     first, last = len(TOTALS), len(TOTALS) + CHANNEL_ROWS * len(channel_ids)
+    numbers, raw = np.zeros(last + AREA_ROWS * len(area_ids)), np.frombuffer(figures, np.uint8)
+    bits, planes = np.split(raw, [-(-len(numbers) // 8)])
+    given = np.unpackbits(bits, count=len(numbers)).astype(np.bool_)
+    numbers[given] = planes.reshape(8, -1).T.copy().view("<f8").ravel()
     return Sheet(
         numbers[:first],
         channel_ids,
