@@ -1,6 +1,5 @@
 """The closed loop: a world, the controller that the service runs, and a tally."""
 
-import csv
 from collections.abc import Callable
 from typing import IO
 
@@ -8,15 +7,13 @@ import numpy as np
 
 from bandwise._model.errors import Invalid
 from bandwise.pmc import Controller
+from bandwise.simulation._per_slot import SlotWriter
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._tally import Run, Tally
 from bandwise.simulation._world import World
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done."""
-
-_COLUMNS = ("slot", "revenue", "cost", "profit", "delivered", "sensed", "leased", "powered")
-_AREA_COLUMNS = ("price", "arrivals", "backlog")
 
 
 def simulate(
@@ -25,10 +22,12 @@ def simulate(
     seed: int = 0,
     *,
     per_slot: IO[str] | None = None,
+    real_units: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Run a scenario from empty queues. `per_slot` receives one CSV row a slot.
 
+    The rows count packets and slots; with `real_units`, bytes and seconds if the cell states them.
     Raises `Invalid` for a negative seed, fewer than one slot, or a file that cannot be read.
     """
     if seed < 0:
@@ -36,10 +35,7 @@ def simulate(
     tally, world = Tally(scenario.cell, slots, scenario.reporting.lateness), World(scenario, seed)
     controller = Controller(scenario.cell)
     queues, previous_idle = controller.start(), None
-    writer = csv.writer(per_slot) if per_slot else None
-    if writer:
-        areas = [f"{name}:{area}" for name in _AREA_COLUMNS for area in world.layout.area_ids]
-        writer.writerow([*_COLUMNS, "collisions", *areas])
+    writer = SlotWriter(per_slot, scenario.cell, real_units) if per_slot else None
     for slot, draw in zip(range(slots), world.slots(), strict=False):
         if world.queue and scenario.reports_backlog:
             queues = queues._replace(backlog=world.queue.waiting.copy())
@@ -61,9 +57,10 @@ def simulate(
             ongoing, charged, carried = world.queue.advance(
                 plan.prices, arrivals, carried, draw.queue_luck
             )
-        queues, revenue, _, delivered = controller.settle(
+        settled = controller.settle(
             queues, decision, arrivals, reported, carried, ongoing=ongoing, revenue=charged
         )
+        queues = settled.queues
         arrivals = arrivals if ongoing is None else arrivals + ongoing
         waiting = world.queue.waiting if world.queue else queues.backlog
         tally.add(
@@ -72,13 +69,7 @@ def simulate(
         if scenario.reveal_previous:
             previous_idle = draw.idle
         if writer:
-            powered = decision.channels["power"] > 0
-            counted = (technology >= 0, plan.channels["leased"], powered, collisions)
-            writer.writerow(
-                [slot, revenue, plan.cost, revenue - plan.cost, delivered]
-                + [np.count_nonzero(flags) for flags in counted]
-                + np.concatenate([plan.prices, arrivals, waiting]).tolist()
-            )
+            writer.write(slot, decision, settled, arrivals, waiting, collisions)
         if progress and slot % 512 == 0:
             progress(slot / slots)
     return tally.finish()
