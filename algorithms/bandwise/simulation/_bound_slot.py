@@ -50,13 +50,14 @@ def _list_uses(
         for k in offered if channel.sensing else range(1):
             clear, risk, fee = 1.0, 0.0, slot.lease_prices[i]
             if channel.sensing:
-                clear = chance * (1 - cell.technologies[k].false_alarm)
-                risk = (1 - chance) * cell.technologies[k].missed_detection
+                rightly = chance * (1 - cell.technologies[k].false_alarm)
+                clear = rightly * (1 - channel.switch_on)
+                risk = rightly - clear + (1 - chance) * cell.technologies[k].missed_detection
                 fee = cell.technologies[k].cost + z[i] * risk
             if clear == 0 or (risk > 0 and channel.tolerance == 0):
                 continue
             for j in range(len(w)):
-                use, slope = uses[count], w[j] * clear / (clear + risk) * settings.rate_scale / LN2
+                use, slope = uses[count], w[j] * clear / (clear + risk) * channel.rate_scale / LN2
                 use.sigma, use.slope, use.gain = clear + risk, slope, slot.gains[j, i]
                 use.log_worth, use.fee, use.risk = np.log(slope * use.gain), fee, risk
                 use.cap, use.channel, use.area = min(channel.cap, settings.max_power), i, j

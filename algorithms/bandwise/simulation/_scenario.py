@@ -163,6 +163,7 @@ class Scenario(Schema):
     primary_users: Annotated[
         AsConfigured | Bernoulli | Markov | Changing | Recorded, Field(discriminator="model")
     ] = AsConfigured()
+    switch_on_probability: Probability | dict[Id, Probability] | None = None
     reveal_previous: Flag = False
     reporting: Reporting = Reporting()
     gain_reports: GainReports = GainReports()
@@ -238,6 +239,8 @@ class Scenario(Schema):
                 yield from _same_ids(
                     given, sensing, "sensing channel", "primary_users.idle_probability"
                 )
+        if isinstance(starts := self.switch_on_probability, dict):
+            yield from _known_ids(starts, sensing, "sensing channel", "switch_on_probability")
         if isinstance(users, AsConfigured) and any(channel.learned for channel in cell.channels):
             yield Invalid(
                 "is required, as the cell leaves idle probabilities to be learned",
@@ -257,8 +260,13 @@ def _with_plain_curves(change: Any, units: Units) -> Any:
     }
 
 
-def _same_ids(given: Iterable[str], needed: list[str], noun: str, field: str) -> Iterator[Invalid]:
-    if unknown := sorted(set(given) - set(needed)):
+def _known_ids(given: Iterable[str], known: list[str], noun: str, field: str) -> Iterator[Invalid]:
+    if unknown := sorted(set(given) - set(known)):
         yield Invalid(f"the cell has no {noun} {quoted(unknown[0])}", field=field)
+
+
+def _same_ids(given: Iterable[str], needed: list[str], noun: str, field: str) -> Iterator[Invalid]:
+    if unknown := list(_known_ids(given, needed, noun, field)):
+        yield from unknown
     elif missing := sorted(set(needed) - set(given)):
         yield Invalid(f"has no entry for the {noun} {quoted(missing[0])}", field=field)

@@ -36,6 +36,7 @@ class Draw(NamedTuple):
     radio_down: Flags
     all_blocked: Flags
     queue_luck: Floats
+    clear: Flags  # Idle when sensed, and to the end of the slot.
 
 
 class Transmission(NamedTuple):
@@ -74,6 +75,7 @@ class World:
         )
         self._primary = PrimaryUsers(scenario, primary, recording)
         self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
+        self.layout.channels["switch_on"][self._sensing] = self._primary.switch_on  # The truth.
         self._fading = Fading(scenario, self._random, errors)
         self.traces = self._fading.traces
         starts, phases = _true_demand(scenario)
@@ -89,7 +91,8 @@ class World:
     def draw(self, slots: Ints) -> Draw:
         shape = (len(slots), len(self.layout.channel_ids))
         idle, chance = np.ones(shape, np.bool_), np.ones(shape)
-        idle[:, self._sensing], chance[:, self._sensing] = self._primary.draw(slots)
+        clear, at = idle.copy(), self._sensing
+        idle[:, at], chance[:, at], clear[:, at] = self._primary.draw(slots)
         market = np.stack([self._market(states, slots) for states in self.layout.market_at], axis=1)
         true_gains, gains = self._fading.draw(slots)
         phase = np.searchsorted(self._demand_starts, slots, "right") - 1
@@ -108,6 +111,7 @@ class World:
             self._outage("radio", slots),
             self._outage("blocked", slots),
             self._leaving.random((len(slots), len(self._customers), 4)) if self.queue else chance,
+            clear,
         )
 
     def sense(self, draw: Draw, technology: Ints) -> Flags:
@@ -121,7 +125,7 @@ class World:
 
     def transmit(self, draw: Draw, channels: Table) -> Transmission:
         """What comes of a decision's `power`, `rate` and `area` on each channel."""
-        collided = (channels["power"] > 0) > draw.idle
+        collided = (channels["power"] > 0) > draw.clear
         reported = self._reporter.report(collided, draw.report_luck)
         if self._lossless:
             return Transmission(collided, reported, None)
@@ -131,11 +135,7 @@ class World:
             collided,
             reported,
             _carried(
-                channels,
-                draw.idle,
-                draw.true_gains,
-                self.layout.levels,
-                self.scenario.cell.rate_scale,
+                channels, draw.clear, draw.true_gains, self.layout.levels, self.layout.channels
             ),
         )
 
@@ -201,17 +201,17 @@ def _sense(technologies: Table, technology: Ints, idle: Flags, luck: Floats) -> 
 
 @kernel
 def _carried(
-    channels: Table, idle: Flags, gains: Floats, levels: Table, rate_scale: float
+    channels: Table, clear: Flags, gains: Floats, levels: Table, described: Table
 ) -> Floats:
     """A block is lost whole if it collides, or if its true SNR cannot bear its rate."""
     packets = np.zeros(len(gains))
     for i in range(len(channels)):
         sent = channels[i]
-        if sent.power > 0 and idle[i]:
+        if sent.power > 0 and clear[i]:
             snr = gains[sent.area, i] * sent.power * (1 + 1e-9)
             bearable = 0.0 if len(levels) else math.log1p(snr) / math.log(2)
             for level in levels:
                 bearable = level.efficiency if level.snr <= snr else bearable
-            if sent.rate <= rate_scale * bearable * (1 + 1e-12):
+            if sent.rate <= described[i].rate_scale * bearable * (1 + 1e-12):
                 packets[sent.area] += sent.rate
     return packets
