@@ -9,6 +9,7 @@ from bandwise._model.cell import Cell, Curve, PowerCurve
 from bandwise._model.errors import Invalid, gathered, quoted
 from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
 from bandwise._model.units import Units, convert, convert_curves
+from bandwise.simulation._sensing import Shadowing
 from bandwise.simulation._traffic_models import Arrivals, Load, Outage, PoissonArrivals
 
 Weights = Annotated[dict[Id, Amount], Field(min_length=1)]
@@ -164,6 +165,7 @@ class Scenario(Schema):
         AsConfigured | Bernoulli | Markov | Changing | Recorded, Field(discriminator="model")
     ] = AsConfigured()
     switch_on_probability: Probability | dict[Id, Probability] | None = None
+    shadowing: Shadowing | None = None
     reveal_previous: Flag = False
     reporting: Reporting = Reporting()
     gain_reports: GainReports = GainReports()
@@ -193,7 +195,7 @@ class Scenario(Schema):
                 "market.slots_per_day primary_users.phases.*.slots reporting.delay reporting.every",
                 units.whole_slots,
             ),
-            ("gain_reports.delay true_demand.*.from_slot", units.whole_slots),
+            ("gain_reports.delay true_demand.*.from_slot shadowing.slots", units.whole_slots),
         ):
             for path in paths.split():
                 fields = convert(fields, path, conversion)
@@ -241,6 +243,9 @@ class Scenario(Schema):
                 )
         if isinstance(starts := self.switch_on_probability, dict):
             yield from _known_ids(starts, sensing, "sensing channel", "switch_on_probability")
+        if self.shadowing and isinstance(means := self.shadowing.mean_missed_detection, dict):
+            sensors = [technology.id for technology in cell.sensing_technologies]
+            yield from _known_ids(means, sensors, "technology", "shadowing.mean_missed_detection")
         if isinstance(users, AsConfigured) and any(channel.learned for channel in cell.channels):
             yield Invalid(
                 "is required, as the cell leaves idle probabilities to be learned",

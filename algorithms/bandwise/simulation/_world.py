@@ -16,6 +16,7 @@ from bandwise.simulation import _scenario as models
 from bandwise.simulation._fading import Fading
 from bandwise.simulation._primary import PrimaryUsers
 from bandwise.simulation._reporting import Reporter
+from bandwise.simulation._sensing import Sensors, read_channels
 from bandwise.simulation._traffic import STREAMS, RadioQueue, arrive, customers_of
 
 
@@ -37,6 +38,7 @@ class Draw(NamedTuple):
     all_blocked: Flags
     queue_luck: Floats
     clear: Flags  # Idle when sensed, and to the end of the slot.
+    signal_ranks: Floats  # See `Sensors`.
 
 
 class Transmission(NamedTuple):
@@ -76,6 +78,7 @@ class World:
         self._primary = PrimaryUsers(scenario, primary, recording)
         self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
         self.layout.channels["switch_on"][self._sensing] = self._primary.switch_on  # The truth.
+        self.sensors = Sensors(scenario.cell, scenario.shadowing, self._witness.spawn(1)[0])
         self._fading = Fading(scenario, self._random, errors)
         self.traces = self._fading.traces
         starts, phases = _true_demand(scenario)
@@ -112,11 +115,14 @@ class World:
             self._outage("blocked", slots),
             self._leaving.random((len(slots), len(self._customers), 4)) if self.queue else chance,
             clear,
+            self.sensors.draw(slots),
         )
 
     def sense(self, draw: Draw, technology: Ints) -> Flags:
         """Which channels read idle to their technology (-1 where not sensed)."""
-        return _sense(self.layout.technologies, technology, draw.idle, draw.sensing_luck)
+        return read_channels(
+            self.sensors.table, technology, draw.idle, draw.signal_ranks, draw.sensing_luck
+        )
 
     def arrivals(self, draw: Draw, prices: Floats, admit: Flags) -> Floats:
         """By area, the packets of those who join in this slot."""
@@ -187,16 +193,6 @@ def _true_demand(scenario: models.Scenario) -> tuple[list[int], list[Curve]]:
         starts.append(change.from_slot)
         curves += truth.values()
     return starts, curves
-
-
-@kernel
-def _sense(technologies: Table, technology: Ints, idle: Flags, luck: Floats) -> Flags:
-    found = np.zeros(len(idle), np.bool_)
-    for i in range(len(idle)):
-        if technology[i] >= 0:
-            errors = technologies[technology[i]]
-            found[i] = luck[i] < (1 - errors.false_alarm if idle[i] else errors.missed_detection)
-    return found
 
 
 @kernel
