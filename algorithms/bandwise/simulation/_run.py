@@ -46,6 +46,7 @@ def simulate(
             draw.lease_prices,
             blocked=np.ones(len(draw.idle), np.bool_) if draw.all_blocked else None,
             previous_idle=previous_idle,
+            permit_caps=draw.permit_caps if scenario.permits else None,
         )
         technology = plan.channels["technology"]
         decision = controller.allocate(plan, world.sense(draw, technology.astype(np.int64)))
@@ -66,6 +67,9 @@ def simulate(
         tally.add(
             plan.prices, plan.admit, arrivals, plan.cost, waiting, collisions, revenue=charged
         )
+        if world.layout.needs_permits:
+            sent = decision.channels["power"]
+            tally.add_unpermitted(world.permits.exceeded(draw.permit_caps, sent))
         if scenario.reveal_previous:
             previous_idle = draw.idle
         if writer:

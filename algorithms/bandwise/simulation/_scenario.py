@@ -9,6 +9,7 @@ from bandwise._model.cell import Cell, Curve, PowerCurve
 from bandwise._model.errors import Invalid, gathered, quoted
 from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
 from bandwise._model.units import Units, convert, convert_curves
+from bandwise.simulation._permits import Permit
 from bandwise.simulation._sensing import Shadowing
 from bandwise.simulation._traffic_models import Arrivals, Load, Outage, PoissonArrivals
 
@@ -166,6 +167,7 @@ class Scenario(Schema):
     ] = AsConfigured()
     switch_on_probability: Probability | dict[Id, Probability] | None = None
     shadowing: Shadowing | None = None
+    permits: Annotated[dict[Id, Permit], Field(max_length=64)] = {}
     reveal_previous: Flag = False
     reporting: Reporting = Reporting()
     gain_reports: GainReports = GainReports()
@@ -196,6 +198,9 @@ class Scenario(Schema):
                 units.whole_slots,
             ),
             ("gain_reports.delay true_demand.*.from_slot shadowing.slots", units.whole_slots),
+            ("permits.*.from_slot permits.*.suspended.*.from_slot", units.whole_slots),
+            ("permits.*.until_slot permits.*.suspended.*.until_slot", units.whole_slots),
+            ("permits.*.caps.*", units.watts),
         ):
             for path in paths.split():
                 fields = convert(fields, path, conversion)
@@ -246,6 +251,11 @@ class Scenario(Schema):
         if self.shadowing and isinstance(means := self.shadowing.mean_missed_detection, dict):
             sensors = [technology.id for technology in cell.sensing_technologies]
             yield from _known_ids(means, sensors, "technology", "shadowing.mean_missed_detection")
+        guarded = [channel.id for channel in cell.channels if channel.needs_permit]
+        for name, permit in self.permits.items():
+            yield from _known_ids(
+                permit.caps, guarded, "`needs_permit` channel", f"permits.{name}.caps"
+            )
         if isinstance(users, AsConfigured) and any(channel.learned for channel in cell.channels):
             yield Invalid(
                 "is required, as the cell leaves idle probabilities to be learned",

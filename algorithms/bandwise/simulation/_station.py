@@ -9,6 +9,7 @@ from bandwise._model.messages import Allocation
 from bandwise._support.jit import Floats
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.recordings import Survey
+from bandwise.simulation._permits import PermitChange
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._world import World
 
@@ -33,12 +34,17 @@ class Station:
         world = self._world = World(scenario, seed, recording)
         self.cell, self.traces = scenario.cell, world.traces
         self.lateness, self.collided = scenario.reporting.lateness, list[str]()
-        self._layout, self._slots = world.layout, world.slots(block)
+        self.permits, self.unpermitted = dict[str, PermitChange](), list[str]()
+        self._layout, self._slots = world.layout, enumerate(world.slots(block))
         self._states = [list(states) for states in world.layout.market_at]
 
     def observe(self) -> dict[str, Any]:
-        """Start the next slot, and return the fields of its `plan`."""
-        self._draw = draw = next(self._slots)
+        """Start the next slot, and return the fields of its `plan`.
+
+        `permits` then holds, by name, those that were granted, suspended or ended with this slot.
+        """
+        slot, draw = next(self._slots)
+        self._draw, self.permits = draw, self._world.permits.changes.get(slot, {})
         areas = self._layout.area_ids
         market = zip(areas, self._states, draw.market.tolist(), strict=True)
         fields: dict[str, Any] = {
@@ -76,7 +82,8 @@ class Station:
     ) -> dict[str, Any]:
         """Act on an answer, and return the fields of the slot's `outcome`.
 
-        Those hold the collisions that the agent knows of; `collided` lists the true ones.
+        Those hold the collisions that the agent knows of; `collided` lists the true ones, and
+        `unpermitted` the channels whose power no permit allowed.
         """
         layout, areas, ids = self._layout, self._layout.area_ids, self._layout.channel_ids
         price = np.array([prices[a] for a in areas], np.float64)
@@ -88,7 +95,11 @@ class Station:
                 given.rate,
                 layout.area_at[given.area],
             )
-        collided, reported, delivered = self._world.transmit(self._draw, np.array(rows, _SENT))
+        sent = np.array(rows, _SENT)
+        collided, reported, delivered = self._world.transmit(self._draw, sent)
+        if layout.needs_permits:
+            exceeded = self._world.permits.exceeded(self._draw.permit_caps, sent["power"])
+            self.unpermitted = [ids[i] for i in exceeded.nonzero()[0].tolist()]
         self.collided = [ids[i] for i in collided.nonzero()[0].tolist()]
         fields = {
             "arrivals": self._by_area(arrivals),

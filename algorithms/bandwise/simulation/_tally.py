@@ -1,6 +1,7 @@
 """The books of a run, kept outside the controller and in constant memory."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -89,7 +90,8 @@ class Run:
     `worst_collision_ratio` is the highest collisions / (tolerance × slots) among channels with a
     tolerance above 0. `over_budget` lists the channels that, in some window of T slots, had more
     than tolerance × T + `collision_burst` collisions, and one more for each slot by which reports
-    can be late. All collisions are counted as they happened, reported or not.
+    can be late. All collisions are counted as they happened, reported or not. `unpermitted` counts,
+    for each channel that had any, the slots with power that no permit allowed.
     """
 
     cell: Cell
@@ -102,6 +104,7 @@ class Run:
     over_budget: list[str]
     course: Course
     areas: dict[str, AreaRun] = field(default_factory=dict)
+    unpermitted: dict[str, int] = field(default_factory=dict)
 
 
 class Tally:
@@ -119,6 +122,7 @@ class Tally:
         self._sensing = np.array([c.band == "sensing" for c in cell.channels])
         self._areas = np.zeros(len(cell.areas), AREA_SUMS)
         self._channels = np.zeros(len(cell.channels), CHANNEL_SUMS)
+        self._unpermitted = Counter[str]()
         self._batch_ends = np.unique(np.linspace(0, slots, BATCHES + 1).astype(np.int64))[1:]
         spaced = (np.geomspace(1, slots, POINTS), np.linspace(1, slots, POINTS), self._batch_ends)
         self._marks = set(np.rint(np.concatenate(spaced)).astype(np.int64).tolist())
@@ -159,6 +163,10 @@ class Tally:
             point = (self._slots, revenue, self._cost, arrived, arrived - backlog, waited, hits)
             self._points.append(point)
 
+    def add_unpermitted(self, exceeded: Flags) -> None:
+        """Book the channels that had power in this slot with no permit, or above their cap."""
+        self._unpermitted.update(self._cell.channels[i].id for i in exceeded.nonzero()[0])
+
     def add_by_id(
         self,
         plan: PlanAnswer,
@@ -166,6 +174,7 @@ class Tally:
         cost: float,
         backlog: Mapping[str, float],
         collided: Collection[str],
+        unpermitted: Collection[str] = (),
         *,
         ongoing: Mapping[str, float] | None = None,
         revenue: Mapping[str, float] | None = None,
@@ -188,6 +197,7 @@ class Tally:
             hit,
             revenue=in_order(revenue) if revenue else None,
         )
+        self._unpermitted.update(unpermitted)
 
     def finish(self) -> Run:
         """The figures, once every slot has been added."""
@@ -228,6 +238,7 @@ class Tally:
             [i for i, z in zip(ids, peak, strict=True) if z > self._slack + 1e-9],
             course,
             areas,
+            dict(self._unpermitted),
         )
 
 

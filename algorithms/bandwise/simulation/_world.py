@@ -14,6 +14,7 @@ from bandwise.pmc._layout import Layout, curve_tables
 from bandwise.recordings import Survey
 from bandwise.simulation import _scenario as models
 from bandwise.simulation._fading import Fading
+from bandwise.simulation._permits import Permits
 from bandwise.simulation._primary import PrimaryUsers
 from bandwise.simulation._reporting import Reporter
 from bandwise.simulation._sensing import Sensors, read_channels
@@ -39,6 +40,7 @@ class Draw(NamedTuple):
     queue_luck: Floats
     clear: Flags  # Idle when sensed, and to the end of the slot.
     signal_ranks: Floats  # See `Sensors`.
+    permit_caps: Floats  # Infinite where no permit is in force.
 
 
 class Transmission(NamedTuple):
@@ -79,6 +81,7 @@ class World:
         self._sensing = np.array(list(self.layout.sensing_at.values()), np.int64)
         self.layout.channels["switch_on"][self._sensing] = self._primary.switch_on  # The truth.
         self.sensors = Sensors(scenario.cell, scenario.shadowing, self._witness.spawn(1)[0])
+        self.permits = Permits(scenario.permits, self.layout)
         self._fading = Fading(scenario, self._random, errors)
         self.traces = self._fading.traces
         starts, phases = _true_demand(scenario)
@@ -116,6 +119,7 @@ class World:
             self._leaving.random((len(slots), len(self._customers), 4)) if self.queue else chance,
             clear,
             self.sensors.draw(slots),
+            self.permits.draw(slots),
         )
 
     def sense(self, draw: Draw, technology: Ints) -> Flags:
