@@ -29,7 +29,7 @@ def best_with_levels(case, rows, most):
     sums = np.zeros((1, 3))  # Of value, power and channels, for every set so far.
     for i, omega, fee in terms(case, rows):
         uses = [
-            (w * omega * bits - fee, 10 ** (snr_db / 10) / case.gains[j, i], 1)
+            (w * omega * bits * case.widths[i] - fee, 10 ** (snr_db / 10) / case.gains[j, i], 1)
             for (j, w), (snr_db, bits) in itertools.product(enumerate(case.w), RATES)
         ]
         uses = [(0, 0, 0), *(use for use in uses if use[1] <= case.caps[i])]
@@ -44,11 +44,12 @@ def best_without(case, rows, most):
     return max((best_value(subset, case.cell.max_power) for subset in subsets), default=0)
 
 
+@pytest.mark.parametrize("widths", [False, True])
 @pytest.mark.parametrize(("rates", "most"), [(RATES, None), (RATES, 2), (None, 2)])
-def test_a_step_is_within_a_hair_of_the_best(rates, most):
+def test_a_step_is_within_a_hair_of_the_best(rates, most, widths):
     shortfalls = []
     for seed in range(150):
-        case = Instance(seed, 5, 2, rates=rates, max_channels=most)
+        case = Instance(seed, 5, 2, rates=rates, max_channels=most, widths=widths)
         rows = case.plan(sensing=(1, case.rng.random(5) < 0.8)).channels
         powered = rows["power"] > 0
         assert powered.sum() <= (most or 5)
@@ -56,7 +57,7 @@ def test_a_step_is_within_a_hair_of_the_best(rates, most):
         assert all(rows["power"] <= case.caps)
         for i in powered.nonzero()[0] if rates else ():
             snr_db, bits = RATES[rows[i]["level"]]
-            assert rows[i]["rate"] == bits
+            assert rows[i]["rate"] == bits * case.widths[i]
             assert (
                 1
                 <= rows[i]["power"] * case.gains[rows[i]["area"], i] / 10 ** (snr_db / 10)

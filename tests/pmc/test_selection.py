@@ -11,11 +11,12 @@ from tests.support.cells import PERFECT, areas, leasing, sensing, small
 from tests.support.enumeration import Instance, assert_near_optimal, best_value, odds
 
 
+@pytest.mark.parametrize("widths", [False, True])
 @pytest.mark.parametrize(("channels", "area_count"), [(1, 2), (3, 3), (6, 1), (6, 2)])
-def test_step_and_allocation_are_optimal(channels, area_count):
+def test_step_and_allocation_are_optimal(channels, area_count, widths):
     shortfalls = []
     for seed in range(120):
-        case = Instance(seed, channels, area_count)
+        case = Instance(seed, channels, area_count, widths=widths)
         idle = case.rng.random(channels) < 0.8
         shortfalls.append(case.shortfall(case.plan(sensing=(1 + seed % 2, idle)), case.lease))
         plan = case.plan()
@@ -24,11 +25,12 @@ def test_step_and_allocation_are_optimal(channels, area_count):
     assert_near_optimal(shortfalls)
 
 
+@pytest.mark.parametrize("widths", [False, True])
 @pytest.mark.parametrize("mixed", [False, True])
-def test_plan_maximises_expected_worth(mixed):
+def test_plan_maximises_expected_worth(mixed, widths):
     shortfalls = []
     for seed in range(80):
-        case = Instance(seed, 4, 2, mixed_sensing=mixed)
+        case = Instance(seed, 4, 2, mixed_sensing=mixed, widths=widths)
         rows, cell = case.plan().channels, case.cell
 
         def uses(i, kinds, rows=rows, cell=cell, case=case):

@@ -33,7 +33,7 @@ def small(**changes):
     return copy.deepcopy(PAPER | {"max_power": 4, "channels": channels} | changes)
 
 
-def random_cell(rng, channels, area_count, *, policy="pmc", caps=False, **more):
+def random_cell(rng, channels, area_count, *, policy="pmc", caps=False, widths=False, **more):
     listed = []
     for n in range(channels):
         cap = {"max_power": rng.uniform(0.2, 3)} if caps and rng.random() < 0.5 else {}
@@ -41,6 +41,12 @@ def random_cell(rng, channels, area_count, *, policy="pmc", caps=False, **more):
             listed.append(sensing(f"c{n}", 0.01, idle_probability=rng.uniform(0.2, 0.95), **cap))
         else:
             listed.append(leasing(f"c{n}", **cap))
+    if widths:  # A rate_scale of 1 at 8 MHz, and channels from 1.4 to 40 MHz.
+        more |= {"channel_width": "8 MHz", "slot_length": "1 ms", "packet_size": "1000 B"}
+        for channel in listed:
+            channel["width"] = 1e6 * rng.choice([1.4, 6, 8, 10, 20, 40])
+            if channel["band"] == "sensing":
+                channel["switch_on_probability"] = rng.choice([0, 0.02, 0.3])
     names = [f"a{j}" for j in range(area_count)]
     fields = {"policy": policy, "max_power": float(np.exp(rng.uniform(-1, 3)))}
     return Cell.read(small(channels=listed, areas=areas(*names), **fields, **more))

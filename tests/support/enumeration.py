@@ -26,7 +26,8 @@ def best_value(uses_by_channel, budget):
 def odds(channel, technology):
     p = channel.idle_probability
     sigma = p * (1 - technology.false_alarm) + (1 - p) * technology.missed_detection
-    return sigma, p * (1 - technology.false_alarm) / sigma
+    clear = p * (1 - technology.false_alarm) * (1 - (channel.switch_on_probability or 0))
+    return sigma, clear / sigma
 
 
 class Instance:
@@ -34,6 +35,7 @@ class Instance:
         self.rng = rng = np.random.default_rng(seed)
         self.cell = random_cell(rng, channels, area_count, caps=True, **more)
         self.caps = [channel.max_power or np.inf for channel in self.cell.channels]
+        self.widths = [(channel.width or 8e6) / 8e6 for channel in self.cell.channels]
         self.controller = Controller(self.cell)
         self.queues = self.controller.start()._replace(backlog=rng.uniform(10, 300, area_count))
         self.queues.ledger["log_price"] = rng.uniform(-2, 3, channels)
@@ -46,7 +48,8 @@ class Instance:
 
     def uses(self, i, sigma, omega, fee):
         cap = min(self.caps[i], self.cell.max_power)
-        return [(sigma, w * omega, self.gains[j, i], cap, fee) for j, w in enumerate(self.w)]
+        weights = self.w * omega * self.widths[i]
+        return [(sigma, w, self.gains[j, i], cap, fee) for j, w in enumerate(weights)]
 
     def shortfall(self, decision, lease):
         """How far a decision made after sensing is from the best one."""
@@ -61,7 +64,8 @@ class Instance:
                 continue
             uses.append(self.uses(i, 1, omega, fee))
             if row["power"] > 0 or row["leased"]:
-                rate = math.log2(1 + self.gains[row["area"], i] * row["power"])
+                rate = self.widths[i] * math.log2(1 + self.gains[row["area"], i] * row["power"])
+                assert math.isclose(row["rate"], rate)
                 value += self.w[row["area"]] * omega * rate - fee
         best = best_value(uses, self.cell.max_power) if uses else 0
         return 1 - value / best if best > 1e-9 else 0

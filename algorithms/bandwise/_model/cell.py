@@ -27,6 +27,8 @@ MAX_GAINS = 65536
 MAX_TECHNOLOGIES = 16
 MAX_EXHAUSTIVE_CHANNELS = 12
 MAX_THRESHOLD_SETS = 1e9
+MAX_WIDTH_RATIO = 10_000
+"""One subcarrier beside the widest carrier is within this; MHz mistaken for Hz is not."""
 
 Policy = Literal["pmc", "pmc-paper"]
 TargetDelay = Annotated[Amount, Field(ge=2, le=1e9)]
@@ -227,6 +229,12 @@ class Cell(Schema):
             return None
         return channel.width or stated(self.channel_width, STATED["channel_width"])
 
+    def relative_width(self, channel: Channel) -> float:
+        """The channel's width over `channel_width`: the factor on its rate."""
+        if channel.width is None:
+            return 1.0
+        return channel.width / stated(self.channel_width, STATED["channel_width"])
+
     def changed(self, **fields: object) -> "Cell":
         """A validated copy with some fields replaced."""
         return Cell.read(self.model_dump(include=set(Cell.model_fields)) | fields)
@@ -270,14 +278,24 @@ class Cell(Schema):
             )
         if self.sensing_channels and not self.sensing_technologies:
             raise Invalid("sensing channels need at least one", field="sensing_technologies")
-        if self.channel_width is None and any(channel.width for channel in self.channels):
-            raise Invalid(
-                "is required if a channel has its own width, as rates are in proportion to it",
-                field="channel_width",
-            )
+        self._has_sound_widths()
         if self.policy == "pmc-paper":
             self._is_defined_by_the_paper()
         return self
+
+    def _has_sound_widths(self) -> None:
+        for index, channel in enumerate(self.channels):
+            if channel.width and self.channel_width is None:
+                raise Invalid(
+                    "is required if a channel has its own width, as rates are in proportion to it",
+                    field="channel_width",
+                )
+            if not 1 / MAX_WIDTH_RATIO <= self.relative_width(channel) <= MAX_WIDTH_RATIO:
+                raise Invalid(
+                    f"is {channel.width:g} Hz, but must be within {MAX_WIDTH_RATIO:,} times the "
+                    f"cell's channel_width of {self.channel_width}; a plain number is in Hz",
+                    field=f"channels[{index}].width",
+                )
 
     def _is_defined_by_the_paper(self) -> None:
         def refuse(what: str, field: str) -> Invalid:

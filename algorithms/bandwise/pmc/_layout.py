@@ -7,7 +7,6 @@ import numpy as np
 
 from bandwise._model.cell import Area, Cell, Channel, Curve, MenuCurve, PowerCurve
 from bandwise._model.modems import Level, usable_levels
-from bandwise._model.units import STATED, stated
 from bandwise._support.jit import Floats, Table
 from bandwise.pmc._kernels import tables
 from bandwise.pmc._kernels.beliefs import PRIOR_IDLE
@@ -120,12 +119,6 @@ def _positions(ids: list[str]) -> dict[str, int]:
     return {name: position for position, name in enumerate(ids)}
 
 
-def _relative_width(cell: Cell, channel: Channel) -> float:
-    if channel.width is None:
-        return 1.0
-    return channel.width / stated(cell.channel_width, STATED["channel_width"])
-
-
 def _channel(cell: Cell, channel: Channel) -> tuple[Any, ...]:
     if chain := channel.transitions:
         activity, idle = tables.MARKOV, chain.stationary
@@ -135,7 +128,7 @@ def _channel(cell: Cell, channel: Channel) -> tuple[Any, ...]:
         activity, idle = tables.FIXED, channel.idle_probability or 0
     values = {
         "cap": np.inf if channel.max_power is None else channel.max_power,
-        "rate_scale": cell.rate_scale * _relative_width(cell, channel),
+        "rate_scale": cell.rate_scale * cell.relative_width(channel),
         "tolerance": channel.collision_tolerance or 0,
         "idle_probability": idle,
         "idle_to_idle": chain.idle_to_idle if chain else 0,
