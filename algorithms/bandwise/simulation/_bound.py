@@ -4,15 +4,15 @@ Put a price w on each area's packets, z on each channel's collisions and, slot b
 expected power. For any such prices, the best unconstrained profit is at least that of every
 policy that keeps its queues stable and its tolerances. The prices are tuned on one sample and
 the bound is measured on a fresh one, so poor tuning can only loosen it. It shares no selection
-code with the controller that it judges. It knows the true gains and demand, the modem's levels
-and `max_channels`; it ignores the burst, delay and held prices.
+code with the controller that it judges. It knows the true gains and demand, each slot's permits
+and shadows, the modem's levels and `max_channels`; it ignores the burst, delay and held prices.
 """
 
 import numpy as np
 
 from bandwise._support.jit import Floats, Ints, Table, kernel
 from bandwise.pmc._kernels.pricing import best_price, demand
-from bandwise.simulation._bound_slot import Slot, serving
+from bandwise.simulation._bound_slot import serving, slots_of
 from bandwise.simulation._scenario import Recorded, Scenario
 from bandwise.simulation._tally import Estimate
 from bandwise.simulation._world import World
@@ -38,14 +38,13 @@ def profit_bound(scenario: Scenario, slots: int = 100_000, seed: int = 0) -> Est
         draw = world.draw(random.integers(0, slots, batch))
         wanted, carried, risked = np.zeros(areas), np.zeros(areas), np.zeros(len(z))
         value = _selling(world.curves, world.points, draw.true_curves, draw.load, w, wanted)
-        for t in range(batch):
-            slot = Slot(draw.true_gains[t], draw.lease_prices[t], draw.idle_chance[t])
+        for slot in slots_of(world, draw):
             value += serving(layout.tables, slot, w, z, carried, risked)
         return value / batch + z @ tolerance, wanted / batch, carried / batch, risked / batch
 
     last_phase = world.curves["max_price"][-len(layout.curves) :]
     top = np.maximum.reduceat(last_phase, layout.first_curve[:-1]) + 1e-30
-    w, z = top / 2, np.full(len(tolerance), top.mean() * scenario.cell.rate_scale)
+    w, z = top / 2, top.mean() * layout.channels["rate_scale"]
     mean_w, mean_z, kept = 0 * w, 0 * z, _TUNING_ROUNDS // 3
     for n in range(_TUNING_ROUNDS):
         _, wanted, carried, risked = dual(w, z)

@@ -9,13 +9,17 @@ With a modem's levels, p is what one of them needs. With `max_channels`, the sum
 channels whose σ add up to it, the last one in part.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bandwise._support.jit import Floats, Table, kernel
 from bandwise.pmc._kernels.tables import LN2, CellTables
+from bandwise.simulation._sensing import miss_chance
+from bandwise.simulation._world import Draw, World
 
 _BISECTIONS = 12
 USE = np.dtype(
@@ -38,6 +42,18 @@ class Slot(NamedTuple):
     gains: Floats
     lease_prices: Floats
     idle_chance: Floats
+    caps: Floats  # The most power on each channel; 0 if it lacks a permit or there is an outage.
+    sensors: Table
+    signal_ranks: Floats
+
+
+def slots_of(world: World, draw: Draw) -> Iterator[Slot]:
+    """What the bound knows of each slot in a block of draws."""
+    caps = np.minimum(world.permits.allowed(draw.permit_caps), world.layout.channels["cap"])
+    caps[draw.radio_down | draw.all_blocked] = 0.0
+    sensors = itertools.repeat(world.sensors.table)
+    known = (draw.true_gains, draw.lease_prices, draw.idle_chance, caps, sensors, draw.signal_ranks)
+    return map(Slot, *known)
 
 
 @kernel
@@ -50,17 +66,18 @@ def _list_uses(
         for k in offered if channel.sensing else range(1):
             clear, risk, fee = 1.0, 0.0, slot.lease_prices[i]
             if channel.sensing:
-                rightly = chance * (1 - cell.technologies[k].false_alarm)
+                rightly = chance * (1 - slot.sensors[k].false_alarm)
                 clear = rightly * (1 - channel.switch_on)
-                risk = rightly - clear + (1 - chance) * cell.technologies[k].missed_detection
+                missed = miss_chance(slot.sensors[k], slot.signal_ranks[i])
+                risk = rightly - clear + (1 - chance) * missed
                 fee = cell.technologies[k].cost + z[i] * risk
-            if clear == 0 or (risk > 0 and channel.tolerance == 0):
+            if clear == 0 or slot.caps[i] == 0 or (risk > 0 and channel.tolerance == 0):
                 continue
             for j in range(len(w)):
                 use, slope = uses[count], w[j] * clear / (clear + risk) * channel.rate_scale / LN2
                 use.sigma, use.slope, use.gain = clear + risk, slope, slot.gains[j, i]
                 use.log_worth, use.fee, use.risk = np.log(slope * use.gain), fee, risk
-                use.cap, use.channel, use.area = min(channel.cap, settings.max_power), i, j
+                use.cap, use.channel, use.area = min(slot.caps[i], settings.max_power), i, j
                 count += 1
     return uses[:count]
 

@@ -79,6 +79,10 @@ class Permits:
             np.minimum(lowest, caps, out=lowest, where=holds[:, None])
         return lowest
 
+    def allowed(self, caps: Floats) -> Floats:
+        """The most power that `caps`, from `draw`, allow on each channel."""
+        return np.where(self._needed & (caps == np.inf), 0.0, caps)
+
     def exceeded(self, caps: Floats, power: Floats) -> Flags:
         """The channels that had power with no permit, or above their cap."""
-        return self._needed & (power > np.where(caps < np.inf, caps, 0.0))
+        return power > self.allowed(caps)
