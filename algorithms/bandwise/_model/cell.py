@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from bandwise._model.conversions import Conversions
 from bandwise._model.errors import Invalid
 from bandwise._model.mistakes import Misread
 from bandwise._model.modems import Modem
@@ -177,7 +178,7 @@ class Channel(Schema):
         return self.band == "sensing" and self.idle_probability is None and not self.transitions
 
 
-class Cell(Schema):
+class Cell(Conversions, Schema):
     """One base station. One area makes the policy PMC; several make it M-PMC."""
 
     slot_length: str | None = None
