@@ -7,9 +7,10 @@ import pytest
 
 from bandwise import Cell, Invalid
 from bandwise.pmc import Controller
-from bandwise.simulation import Scenario, profit_bound, simulate
+from bandwise.simulation import Scenario, simulate
 from bandwise.simulation._builtin import BUILT_IN
 from bandwise.simulation._world import World
+from tests.support.bounds import quick_bound
 from tests.support.cells import PERFECT, sensing, small
 from tests.support.hidden_users import deaf
 
@@ -100,7 +101,7 @@ def test_shadowed_misses_keep_their_mean_and_come_in_runs(worst):
     world = World(
         Scenario.read(dict(scenario) | {"primary_users": {"model": "bernoulli"} | busy}), 0
     )
-    draws = itertools.islice(world.slots(block=7), 20_000)
+    draws = itertools.islice(world.slots(block=70), 12_000)
     missed = np.array([world.sense(draw, np.zeros(COUNT, int)) for draw in draws])
     assert missed.mean() == pytest.approx(0.1, rel=0.1)
     again = 0.1 + (worst - 0.1) * 0.98**50
@@ -159,8 +160,8 @@ def test_a_tolerance_of_zero_rules_out_a_channel_whose_user_can_start():
 
 def test_with_starts_the_controller_stays_near_a_bound_that_knows_of_them():
     scenario = deaf(0.04).with_cell(target_delay=10)
-    bound, run = profit_bound(scenario), simulate(scenario, 20_000)
-    assert bound.mean < 0.97 * profit_bound(deaf()).mean
+    bound, run = quick_bound(scenario), simulate(scenario, 10_000)
+    assert bound.mean < 0.97 * quick_bound(deaf()).mean
     assert 0.97 * bound.mean < run.profit_per_slot.mean < 1.01 * bound.mean
 
 

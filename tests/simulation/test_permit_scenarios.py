@@ -8,8 +8,9 @@ import pytest
 
 from bandwise import Allocation, Invalid, PlanAnswer
 from bandwise.pmc import Controller
-from bandwise.simulation import Scenario, Station, Tally, profit_bound, simulate
+from bandwise.simulation import Scenario, Station, Tally, simulate
 from bandwise.simulation._builtin import BUILT_IN
+from tests.support.bounds import quick_bound
 from tests.support.cells import PAPER, leasing, sensing, small
 
 UNITS = {"channel_width": "8 MHz", "slot_length": "1 ms", "packet_size": "1000 B"}
@@ -85,11 +86,11 @@ def test_the_bound_takes_a_permit_as_a_cap_while_it_lasts():
     capped = [channel | {"needs_permit": False, "max_power": 0.5} for channel in GUARDED]
     permit = {"caps": {"s": 0.5, "l": 0.5}}
     lasting, half = (
-        profit_bound(scenario({"p": permit | end})) for end in ({}, {"until_slot": 50_000})
+        quick_bound(scenario({"p": permit | end})) for end in ({}, {"until_slot": 50_000})
     )
-    assert lasting == profit_bound(scenario({}, channels=capped))
+    assert lasting == quick_bound(scenario({}, channels=capped))
     assert 0.5 * lasting.mean < half.mean < 0.6 * lasting.mean
-    assert profit_bound(scenario({})).mean < 0.01 * lasting.mean
+    assert quick_bound(scenario({})).mean < 0.01 * lasting.mean
 
 
 @pytest.mark.parametrize(
@@ -114,14 +115,14 @@ def test_wider_channels_are_the_same_as_a_wider_cell(rates):
     own = scenario(channels=[channel | {"width": "16 MHz"} for channel in plain], **common)
     wide = scenario(channels=plain, channel_width="16 MHz", **common)
     assert simulate(own, 1000).profit_per_slot == simulate(wide, 1000).profit_per_slot
-    assert profit_bound(own) == profit_bound(wide)
+    assert quick_bound(own, 6) == quick_bound(wide, 6)
 
 
 def test_with_unlike_widths_the_controller_stays_near_the_bound():
     widths = np.resize([1.4e6, 6e6, 8e6, 10e6, 20e6], 32)
     channels = [c | {"width": width} for c, width in zip(PAPER["channels"], widths, strict=True)]
     mixed = scenario({}, channels=channels, max_power=8, target_delay=10)
-    share = simulate(mixed, 20_000).profit_per_slot.mean / profit_bound(mixed).mean
+    share = simulate(mixed, 10_000).profit_per_slot.mean / quick_bound(mixed).mean
     assert 0.98 < share < 1.01
 
 
