@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from bandwise import BandwiseError
 from bandwise.simulation import Scenario, Station
+from bandwise_service._harness.base_station import put_permits
 from bandwise_service.client import AsyncClient, Refused, Unavailable
 from bandwise_service.client._batch import failures_in
 from bandwise_service.client._http import Reply, Request
@@ -147,7 +148,9 @@ class _Site:
             await self._play(slot, due)
 
     def _observe(self, name: str) -> dict[str, Any]:
-        return self._radios[name].observe()
+        observed = self._radios[name].observe()
+        put_permits(self._agents[name], self._radios[name])
+        return observed
 
     async def _play(self, slot: int, due: float) -> None:
         radios, counts = self._radios, self._counts
