@@ -25,7 +25,7 @@ from bandwise.pmc._layout import Layout
 from bandwise.pmc._stages import entries, faults
 
 # Bound once, as looking these up in NumPy would take a twentieth of a slot.
-_packed, _empty = np.ascontiguousarray, np.empty
+_packed, _empty, _over = np.ascontiguousarray, np.empty, np.frombuffer
 _FLOAT, _INT, _FLAG = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 _NO_FLOATS = np.empty(0)
 _NO_INTS = np.empty(0, np.int64)
@@ -152,8 +152,8 @@ class Controller:
             results,
         )
         prices, admit = _empty(self._by_area), _empty(self._by_area, _FLAG)
-        weights, decisions = _empty(self._by_area), _empty(by_channel, DECISION)
-        offers = _empty(self._by_area, OFFER)
+        weights, decisions = _empty(self._by_area), _rows(by_channel, DECISION)
+        offers = _rows(self._by_area, OFFER)
         chosen = (prices, admit, weights, offers, decisions)
         fault, cost, power_price = entries.open_slot(self._tables, remembered, seen, chosen)
         if fault:
@@ -174,7 +174,7 @@ class Controller:
         if gains.shape != self._by_both or planned.shape != self._by_channel:
             raise Invalid("this plan was made for another cell")
         found = _array(idle, _FLAG, self._by_channel, "idle")
-        decisions = _empty(self._by_channel, DECISION)
+        decisions = _rows(self._by_channel, DECISION)
         caps = _NO_FLOATS if permit_caps is None else self._caps(permit_caps, "permit_caps")
         if len(caps) and not caps.min() >= 0:
             raise faults.refusal(faults.PERMIT_CAPS)
@@ -242,7 +242,7 @@ class Controller:
         offers = self._plain_offers(decision) if decision.offers is None else decision.offers
         if offers.shape != self._by_area or decision.channels.shape != self._by_channel:
             raise Invalid("this decision belongs to another cell")
-        after = Queues(_empty(self._by_area), _empty(self._trend), _empty(self._by_channel, LEDGER))
+        after = Queues(_empty(self._by_area), _empty(self._trend), _rows(self._by_channel, LEDGER))
         chosen = (decision.prices, decision.admit, decision.weights, offers, decision.channels)
         fault, revenue, arrived, served = entries.close_slot(
             self._tables, remembered, chosen, outcome, after[:], flows
@@ -300,6 +300,11 @@ def _decision(fields: Packed, offers: Table | None) -> Decision:
     decision = tuple.__new__(Decision, fields)
     decision.offers = offers
     return decision
+
+
+def _rows(shape: tuple[int], kind: np.dtype[Any]) -> Table:
+    """Zeros. `np.zeros` and `np.empty` inspect every column first, which takes thrice as long."""
+    return _over(bytearray(shape[0] * kind.itemsize), kind)
 
 
 def _array(values: ArrayLike, kind: DTypeLike, shape: tuple[int, ...], field: str) -> NDArray[Any]:
