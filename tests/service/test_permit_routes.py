@@ -1,12 +1,14 @@
 """Permits, books and reasons over HTTP: by the service's clock, through restarts and backups."""
 
+import base64
+import json
 import time
 from pathlib import Path
 
 import pytest
 
-from tests.support.calls import LOADED
-from tests.support.cells import BOTH_IDLE, SEEN
+from tests.support.calls import LOADED, StoredCalls
+from tests.support.cells import BOTH_IDLE, SEEN, small
 from tests.support.commands import bandwise
 from tests.support.permits import cbrs, licensed, stamp
 from tests.support.servers import wait_until
@@ -122,3 +124,24 @@ def test_through_a_restart_a_backup_and_the_upgrade(tmp_path):
     for _ in range(2):  # An import can be done again.
         done = bandwise("import", backup, "--data-dir", tmp_path / "other", "--json")
         assert done["cells"] == backup.read_text().count('"kind":"cell"')
+
+
+def test_a_backup_carries_books_whose_rings_are_all_full(service, name, tmp_path):
+    pauses = [86400] * 770 + [3600] * 880 + [60] * 160
+    calls = StoredCalls(small(), time.time() - sum(pauses))
+    for number, pause in enumerate(pauses):
+        calls.now += pause
+        calls.collided(number, "s1")
+    stored = calls.fields | {b"format": b"%d" % calls.format.version}
+    fields = {key.decode(): base64.b64encode(value).decode() for key, value in stored.items()}
+    lines = [{"bandwise_backup": 1}, {"kind": "cell", "id": name, "fields": fields}, {"records": 1}]
+    (tmp_path / "made").write_text("".join(json.dumps(line) + "\n" for line in lines))
+    store = ("--data-dir", service.data)
+    bandwise("import", tmp_path / "made", *store)
+    bandwise("export", tmp_path / "exported", *store)
+    [line] = [each for each in (tmp_path / "exported").read_text().splitlines() if name in each]
+    assert json.loads(line)["fields"].items() >= fields.items()
+    for by, least in (("minute", 120), ("hour", 840), ("day", 731)):
+        periods = get(service, name, "books", by=by)["periods"]
+        assert len(periods) > least
+        assert sum(each["channels"]["s1"]["collisions"] for each in periods) == len(pauses)
