@@ -8,7 +8,6 @@ import weakref
 from datetime import datetime
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
 
 from bandwise._model.books import Books
@@ -16,37 +15,27 @@ from bandwise._model.cell import Cell
 from bandwise._model.receipts import KEPT_RECEIPTS
 from bandwise._model.reports import ClosedSlot
 from bandwise._model.times import Moment
-from bandwise.pmc._controller import Controller, Decision
-from bandwise.pmc._kernels.tables import DECISION, LEDGER, OFFER, Queues
-from bandwise.pmc._reasons import WHY, kept_reasons
+from bandwise.pmc._controller import Controller
+from bandwise.pmc._kernels.tables import LEDGER, Queues
 from bandwise.pmc._slots import format_1, format_2, ring
 from bandwise.pmc._slots.book_reading import Query, read_books
-from bandwise.pmc._slots.packing import is_format_1, pack, unpack
+from bandwise.pmc._slots.packing import is_format_1, pack, unpack, unpack_array
 from bandwise.pmc._slots.pages import Pages, Running
 from bandwise.pmc._slots.permits import Permits
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
+from bandwise.pmc._slots.stored_decision import (
+    StoredClosed,
+    StoredOpen,
+    read_closed,
+    read_open,
+    store_closed,
+    store_open,
+)
 
 Fields = dict[bytes, bytes]
 _MARK = b"3"
 """The first byte of `state`, which tells it from that of earlier formats."""
 _LIVE = b"config open_config shelf permits books peaks state "
-
-
-class _Open(msgspec.Struct, array_like=True):
-    prices: bytes
-    admit: bytes
-    channels: bytes
-    cost: float
-    power_price: float
-    weights: bytes
-    gains: bytes
-    offers: bytes | None
-
-
-class _Closed(msgspec.Struct, array_like=True):
-    admit: bytes
-    reasons: bytes
-    offers: bytes | None
 
 
 class _Core(msgspec.Struct, array_like=True):
@@ -59,20 +48,16 @@ class _Core(msgspec.Struct, array_like=True):
     last_reported: tuple[int, bytes] | None
     late_reports: tuple[tuple[int, bytes], ...]
     inherited: int
-    open: _Open | None
+    open: StoredOpen | None
     moment: Moment | None
     running: tuple[int, bytes] | None
-    closed: _Closed | None
+    closed: StoredClosed | None
 
 
 _decode_core = msgspec.msgpack.Decoder(_Core).decode
 _decode_shelf = msgspec.msgpack.Decoder(Shelf).decode
 _decode_permits = msgspec.msgpack.Decoder(Permits).decode
 _decode_pages = msgspec.msgpack.Decoder(Pages | None).decode
-
-
-def _array(raw: bytes, kind: np.dtype | str, *shape: int) -> np.ndarray:
-    return np.frombuffer(bytearray(raw), kind).reshape(shape)
 
 
 class CellFormat:
@@ -116,8 +101,8 @@ class CellFormat:
             _Core(
                 new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(),
                 new.totals, new.last_closed, new.last_reported, new.late_reports, new.inherited,
-                _open(new), new.moment, running and (running.slots, running.sums.tobytes()),
-                new.closed and _closed(new.closed.decision),
+                store_open(new), new.moment, running and (running.slots, running.sums.tobytes()),
+                new.closed and store_closed(new.closed.decision),
             )
         )  # fmt: skip
         return fields
@@ -134,9 +119,9 @@ class CellFormat:
             return replace(earlier(fields, controller, opener), receipts=receipts)
         core, blank = _decode_core(unpack(stored[1:])), controller.start()
         queues = Queues(
-            _array(core.backlog, "<f8", *blank.backlog.shape),
-            _array(core.trend, "<f8", *blank.trend.shape),
-            _array(core.ledger, LEDGER, *blank.ledger.shape),
+            unpack_array(core.backlog, "<f8", *blank.backlog.shape),
+            unpack_array(core.trend, "<f8", *blank.trend.shape),
+            unpack_array(core.ledger, LEDGER, *blank.ledger.shape),
         )
         return CellState(
             controller,
@@ -144,7 +129,7 @@ class CellFormat:
             queues,
             _decode_shelf(unpack(fields[b"shelf"])),
             core.totals,
-            None if core.open is None else OpenSlot(opener, _decision(core.open, opener)),
+            None if core.open is None else OpenSlot(opener, read_open(core.open, opener)),
             receipts,
             core.last_closed,
             core.last_reported,
@@ -154,7 +139,7 @@ class CellFormat:
             core.moment,
             _decode_pages(unpack(fields[b"books"])),
             core.running and _running(*core.running, fields[b"peaks"], controller),
-            None if core.closed is None else OpenSlot(opener, _explained(core.closed, opener)),
+            None if core.closed is None else OpenSlot(opener, read_closed(core.closed, opener)),
         )
 
     def history_fields(self, state: CellState, limit: int) -> list[bytes]:
@@ -240,7 +225,9 @@ def _pages(old: Pages | None, new: Pages | None) -> Fields:
 def _running(slots: int, sums: bytes, peaks: bytes, controller: Controller) -> Running:
     blank = Running.blank(controller.layout)
     return Running(
-        slots, _array(sums, "<f8", len(blank.sums)), _array(peaks, "<f8", len(blank.peaks))
+        slots,
+        unpack_array(sums, "<f8", len(blank.sums)),
+        unpack_array(peaks, "<f8", len(blank.peaks)),
     )
 
 
@@ -252,53 +239,3 @@ def _other_opener(state: CellState) -> Controller | None:
     """The controller of the last decided slot, if the cell has been reconfigured since."""
     decided = state.open or state.closed
     return decided.controller if decided and decided.controller is not state.controller else None
-
-
-def _open(state: CellState) -> _Open | None:
-    if state.open is None:
-        return None
-    prices, admit, channels, cost, price, weights, gains = state.open.decision
-    offers = state.open.decision.offers
-    if state.receipts[-1].calls.keys() != {"plan"}:
-        gains = gains[:0]  # Only `allocation` needs them, and they can be most of a record.
-    return _Open(
-        prices.tobytes(),
-        admit.tobytes(),
-        channels.tobytes(),
-        cost,
-        price,
-        weights.tobytes(),
-        gains.tobytes(),
-        None if offers is None else offers.tobytes(),
-    )
-
-
-def _decision(stored: _Open, controller: Controller) -> Decision:
-    areas, channels = len(controller.cell.areas), len(controller.cell.channels)
-    decision = Decision(
-        _array(stored.prices, "<f8", areas),
-        _array(stored.admit, "?", areas),
-        _array(stored.channels, DECISION, channels),
-        stored.cost,
-        stored.power_price,
-        _array(stored.weights, "<f8", areas),
-        _array(stored.gains, "<f8", -1, channels),
-    )
-    if stored.offers is not None:
-        decision.offers = _array(stored.offers, OFFER, areas)
-    return decision
-
-
-def _closed(decision: Decision) -> _Closed:
-    offers = None if decision.offers is None else decision.offers.tobytes()
-    return _Closed(decision.admit.tobytes(), kept_reasons(decision.channels), offers)
-
-
-def _explained(stored: _Closed, controller: Controller) -> Decision:
-    """A decision that has only its reasons."""
-    areas, channels = len(controller.cell.areas), len(controller.cell.channels)
-    admit, rows = _array(stored.admit, "?", areas), _array(stored.reasons, WHY, channels)
-    decision = Decision(np.empty(0), admit, rows, 0.0, 0.0, np.empty(0), np.empty(0))
-    if stored.offers is not None:
-        decision.offers = _array(stored.offers, OFFER, areas)
-    return decision

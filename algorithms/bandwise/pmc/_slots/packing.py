@@ -2,6 +2,7 @@
 
 import lz4.block
 import msgspec
+import numpy as np
 
 _COMPRESSED = b"z"
 """No value of format 1 starts with this: each is a MessagePack array."""
@@ -21,3 +22,7 @@ def unpack(stored: bytes) -> bytes:
     """The MessagePack within a value of any format."""
     plain: bytes = stored if is_format_1(stored) else lz4.block.decompress(stored[1:])
     return plain
+
+
+def unpack_array(raw: bytes, kind: np.dtype | str, *shape: int) -> np.ndarray:
+    return np.frombuffer(bytearray(raw), kind).reshape(shape)
