@@ -5,6 +5,7 @@ import json
 import pytest
 
 from bandwise import Cell, Invalid
+from bandwise._model.units import unambiguous
 from bandwise.inputs import read_cell
 from bandwise.simulation import Estimate, Scenario, load_scenario
 from tests.support.cells import areas, leasing, small
@@ -71,13 +72,73 @@ def curve(**fields):
     return {"areas": areas("a", curve=REAL["areas"][0]["demand"]["normal"] | fields)}
 
 
+def tolerance(text):
+    return {"channels": [REAL["channels"][0] | {"collision_tolerance": text}]}
+
+
+def sensing_cost(text):
+    return {"sensing_technologies": [REAL["sensing_technologies"][0] | {"cost": text}]}
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        *((curve(max_price=text), {}) for text in ("€2/GB", "2 eur / GB", "EUR 2 per GByte")),
+        (curve(max_price="2,5EUR/GB"), curve(max_price="2.5 EUR/GB")),
+        (curve(max_price="2,000.5 €/TB"), curve(max_price="2.0005 EUR/GB")),
+        (curve(max_price="$2/GB") | sensing_cost("$0.05/h") | {"currency": "USD"}, {}),
+        *((curve(scale=text), {}) for text in ("200 000 Kbps", "200 mbit/sec", "25 MByte/s")),
+        *(({"channel_width": text}, {}) for text in ("8 Mhz", "8mhz", "8.000.000 HZ")),
+        *(({"max_power": text}, {"max_power": 1}) for text in ("30dbm", "1 000 000 µW", "1 Watt")),
+        ({"max_power": "0,5 W"}, {"max_power": 0.5}),
+        ({"max_power": "0.125 W"}, {"max_power": 0.125}),
+        ({"max_power": "30.000 dBm"}, {"max_power": 1}),
+        *(({"packet_size": text}, {}) for text in ("1 500 B", "1.5 kB", "1'500 Bytes")),
+        ({"slot_length": "10 msec", "target_delay": "10 slots"}, {}),
+        (sensing_cost("36.5 EUR/month"), {}),
+        ({"snr_margin_db": "3 dB"}, {"snr_margin_db": 3}),
+        *((tolerance(t), tolerance(0.005)) for t in ("1800/h", "30 collisions a minute")),
+    ],
+)
+def test_whatever_can_mean_one_thing_is_read(typed, plain):
+    def figures(cell):
+        demand, channel = next(iter(cell.areas[0].demand.values())), cell.channels[0]
+        return [
+            *(cell.max_power, cell.rate_scale, cell.target_delay, demand.max_price, demand.scale),
+            *(
+                cell.sensing_technologies[0].cost,
+                channel.collision_tolerance,
+                cell.snr_margin_db == 3,
+            ),
+        ]
+
+    assert figures(Cell.read(REAL | typed)) == pytest.approx(
+        figures(Cell.read(REAL | plain)), abs=0, rel=1e-9
+    )
+
+
+def test_a_stored_cell_keeps_the_meaning_that_it_was_given():
+    stored = json.dumps(REAL | {"packet_size": "1.500 kB", "slot_length": "10.000ms"}).encode()
+    assert Cell.read(unambiguous(stored)).rate_scale == Cell.read(REAL).rate_scale
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"max_power": "36 dB"}, "max_power: the unit 'dB' is ambiguous"),
         ({"max_power": "4 MW"}, "'MW' is ambiguous"),
         ({"max_power": "4 MHz"}, "'MHz' is not a unit of power"),
-        ({"max_power": "1,5 W"}, "not a number with a unit"),
+        ({"max_power": "1,5,0 W"}, "not a number with a unit"),
+        ({"packet_size": "1.500 B"}, "'1.500' is ambiguous, as its mark may group thousands"),
+        ({"packet_size": "1,500 B"}, "write 1500 or 1.5"),
+        ({"channel_width": "1.125 MHz"}, "write 1125 or 1.1250"),
+        ({"packet_size": "12 Kb"}, "write kB"),
+        ({"snr_margin_db": "3 dBm"}, "'dBm' is not a unit of gain"),
+        (curve(max_price="15.000 EUR/GB"), "'15.000' is ambiguous"),
+        (curve(max_price="$2/GB"), "is in '$', but the cell has the currency 'EUR'"),
+        (curve(scale="200 KBps"), "write kbps"),
+        (tolerance("3"), "a rate such as '180/h'"),
+        (tolerance("101/s"), "more than one collision in every slot"),
         ({"max_power": "4"}, "needs a unit of power"),
         ({"max_power": "9999 dBm"}, "max_power: must be at most"),
         ({"price_hold": "9" * 400 + " s"}, "not a number with a unit"),
@@ -85,7 +146,6 @@ def curve(**fields):
         ({"slot_length": "10 m"}, "'m' is ambiguous"),
         ({"packet_size": "0 B"}, "packet_size: must be a size above 0"),
         ({"packet_size": "1 KB"}, "'KB' is ambiguous"),
-        ({"channel_width": "8 mhz"}, "write MHz"),
         ({"rate_scale": 1}, "rate_scale: channel_width"),
         ({"target_delay": "5 ms"}, "target_delay: must be at least 2"),
         (curve(scale="200 mbps"), "'mbps' is ambiguous"),

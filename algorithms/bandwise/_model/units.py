@@ -5,16 +5,28 @@ Conversion comes before validation, on the raw fields. What cannot be converted 
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from bandwise._model import quantities
 from bandwise._model.errors import Invalid, quoted
 from bandwise._model.mistakes import Misread
-from bandwise._model.quantities import FREQUENCY, POWER, RATE, SIZE, TIME, Kind
+from bandwise._model.quantities import FREQUENCY, GAIN, POWER, RATE, SIZE, TIME, Kind
 
 STATED = {"slot_length": TIME, "packet_size": SIZE, "channel_width": FREQUENCY}
 """These keep their text, so that a cell reads back as it was written."""
+_STORED_DECIMALS = re.compile(rf'"({"|".join(STATED)})": ?"[^"\d]*\d+\.\d{{3}}(?!\d)'.encode())
+_SYMBOLS = {
+    "€": "EUR",
+    "euro": "EUR",
+    "euros": "EUR",
+    "£": "GBP",
+    "¥": "JPY CNY",
+    "₹": "INR",
+    "$": "USD AUD CAD HKD MXN NZD SGD",
+}
+"""A symbol stands for the cell's currency, if that is one of these."""
 
 
 class _UnstatedError(Exception):
@@ -29,6 +41,11 @@ def stated(text: object, kind: Kind) -> float:
     return value
 
 
+def unambiguous(config: bytes) -> bytes:
+    """A stored cell's JSON, in which `1.500 B` is written so that it still means 1.5 bytes."""
+    return _STORED_DECIMALS.sub(rb"\g<0>0", config)
+
+
 class Units(NamedTuple):
     """Conversions for the cell that has these raw fields."""
 
@@ -40,31 +57,49 @@ class Units(NamedTuple):
     def hertz(self, text: str) -> float:
         return quantities.measure(text, FREQUENCY)
 
+    def decibels(self, text: str) -> float:
+        return quantities.measure(text, GAIN)
+
+    def collisions_a_slot(self, text: str) -> float:
+        value, unit = quantities.split(text, "180/h")
+        counted, slash, per = unit.partition("/")
+        if not slash or counted.lower() not in ("", "collision", "collisions"):
+            raise Invalid("must be a plain number for each slot, or a rate such as '180/h'")
+        if (rate := self._each_slot(value, per)) > 1:
+            raise Invalid(f"{quoted(text)} is more than one collision in every slot")
+        return _tidy(rate)
+
     def slots(self, text: str) -> float:
+        value, unit = quantities.split(text, TIME.example)
+        if unit.lower() in ("slot", "slots"):
+            return value
         return _tidy(quantities.measure(text, TIME) / self._need("slot_length"))
 
     def whole_slots(self, text: str) -> int:
         return math.ceil(self.slots(text))
 
     def whole_packets(self, text: str) -> int:
+        value, unit = quantities.split(text, SIZE.example)
+        if unit.lower() in ("packet", "packets"):
+            return math.ceil(value)
         return math.ceil(_tidy(quantities.measure(text, SIZE) / self._need("packet_size")))
 
     def packets_a_slot(self, text: str) -> float:
+        value, unit = quantities.split(text, RATE.example)
+        if unit.lower() in ("packet/slot", "packets/slot"):
+            return value
         return (
             quantities.measure(text, RATE) * self._need("slot_length") / self._need("packet_size")
         )
 
     def money_a_packet(self, text: str) -> float:
         money, per = self._money(text, "GB")
+        if per.lower() == "packet":
+            return money
         return money / quantities.factor(per, SIZE) * self._need("packet_size")
 
     def money_a_slot(self, text: str) -> float:
-        money, per = self._money(text, "h")
-        return (
-            money
-            if per == "slot"
-            else money / quantities.factor(per, TIME) * self._need("slot_length")
-        )
+        return self._each_slot(*self._money(text, "h"))
 
     def decay(self, text: str) -> float:
         """It is the inverse of a price, as in `0.5 GB/EUR`."""
@@ -75,17 +110,22 @@ class Units(NamedTuple):
     def rate_scale(self, width: str) -> float:
         return stated(width, FREQUENCY) * self._need("slot_length") / self._need("packet_size")
 
+    def _each_slot(self, amount: float, per: str) -> float:
+        if per.lower() == "slot":
+            return amount
+        return amount / quantities.factor(per, TIME) * self._need("slot_length")
+
     def _money(self, text: str, usual: str) -> tuple[float, str]:
         own = self.cell.get("currency")
         example = f"2 {own if isinstance(own, str) else 'EUR'}/{usual}"
         value, unit = quantities.split(text, example)
-        currency, slash, per = f" {unit}".replace(" per ", "/").partition("/")
+        currency, slash, per = unit.partition("/")
         if not slash:
             raise Invalid(f"must say what the money is for, as in {quoted(example)}")
-        if currency.strip() not in ("", own):
+        if currency and not (isinstance(own, str) and _same_currency(currency, own)):
             has = "states no currency" if own is None else f"has the currency {quoted(own)}"
-            raise Invalid(f"is in {quoted(currency.strip())}, but the cell {has}")
-        return value, per.strip()
+            raise Invalid(f"is in {quoted(currency)}, but the cell {has}")
+        return value, per
 
     def _need(self, name: str) -> float:
         if (text := self.cell.get(name)) is None:
@@ -94,6 +134,13 @@ class Units(NamedTuple):
             return stated(text, STATED[name])
         except Invalid:
             raise _UnstatedError from None
+
+
+def _same_currency(first: str, second: str) -> bool:
+    def codes(name: str) -> set[str]:
+        return set(_SYMBOLS.get(name.lower(), name.upper()).split())
+
+    return bool(codes(first) & codes(second))
 
 
 def _tidy(count: float) -> float:
@@ -176,12 +223,16 @@ def convert_cell(cell: Any) -> Any:
         ("channels.*.frequency", units.hertz),
         ("channels.*.lease_term", units.whole_slots),
         ("channels.*.lease_price", units.money_a_slot),
+        ("channels.*.collision_tolerance", units.collisions_a_slot),
+        ("antenna_gain_db", units.decibels),
         ("target_delay", units.slots),
         ("areas.*.target_delay", units.slots),
         ("price_hold", units.whole_slots),
         ("sensing_technologies.*.cost", units.money_a_slot),
     ):
         cell = convert(cell, path, conversion)
+    if any(map(str.isdigit, str(cell.get("snr_margin_db")))):  # It may be a word: `learned`.
+        cell = convert(cell, "snr_margin_db", units.decibels)
     if isinstance(areas := cell.get("areas"), list):
         cell["areas"] = [
             area | {"demand": convert_curves(area["demand"], units)}
