@@ -27,6 +27,15 @@ def read(tmp_path):
         ("0\n10\n", {"unit": "db"}, [1, np.log2(11)]),
         ("time\tsinrLinear\n0.1\t3\n0.2\t1023\n", {}, [2, 10]),
         ("time sinr\n0.1 3\n0.2 1023\n", {"unit": "linear"}, [2, 10]),
+        ("# snr_db\n0\n10\n", {}, [1, np.log2(11)]),
+        ("# logged on the roof, in rain\n0\n7\n", {}, [0, 1.4766]),
+        ("# drive 2\n# time,snr_db\n0,0\n1,10\n", {}, [1, np.log2(11)]),
+        ("# time SNR [dB]\n0\t0\n1\t10\n", {}, [1, np.log2(11)]),
+        ("time,cqi_table,cqi,snr\n0,1,7,17\n", {}, [1.4766]),
+        ("time,cqi_table,snr\n0,1,0\n", {}, [1]),
+        ("time,ul_snr,neighbour_snr,SNR (dB)\n0,3,4,0\n", {}, [1]),
+        ("time,ul_snr,serving_snr\n0,3,0\n", {}, [1]),
+        ("% time\tcellId\tIMSI\tRNTI\trsrp\tsinr\n0\t1\t1\t1\t3e-14\t31\n", {}, [5]),
         ("time,note,CQI\n1,wait; go,7\n2,a|b,7\n", {}, [1.4766] * 2),
         ("time;note;CQI\n1;a, b, c;7\n2;d;7,5\n", {}, [1.4766, 1.69535]),
     ],
@@ -64,6 +73,11 @@ def test_an_empty_column_gives_way_to_the_next(read):
     trace = read("time,cqi,snr\n1,,10\n2,-,20\n")
     assert (trace.column, trace.gains.tolist()) == ("snr", pytest.approx([10, 100]))
     assert "'snr' is used" in trace.warnings[0]
+
+
+def test_a_column_that_never_changes_is_doubted(read):
+    assert "every value of 'SNR' is 0" in read("t,SNR\n" + "1,0.0\n" * 20).warnings[0]
+    assert read("t,SNR\n" + "1,0.0\n2,0.1\n" * 10).warnings == []
 
 
 def test_cqi_tables_and_a_modems_own_thresholds():

@@ -1,25 +1,38 @@
 """Reading users' files, however they were saved."""
 
 import csv
+import functools
 import gzip
 import io
-import itertools
 import json
 import math
+import os
 import re
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from bandwise._model.errors import Invalid
 from bandwise._model.schema import text_encoding
 
-_SAMPLE_LINES = 40
+MAX_BYTES = 4e9
+"""Of a table's text. A week of the UHF band, in 100 kHz bins every 10 s, is 2.3 GB."""
+HEAD_LINES = 200
+"""A table's format is told from these. Some analysers list a hundred settings first."""
+_BATCH, _TELLING, _LONGEST_LINE = 2**18, 2**23, 2**26  # In characters.
 # A spreadsheet's errors, such as #REF! and #N/A, are no comments.
-_REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]$|N/A$)")
-_NUMBER = re.compile(r"[-+\u2212]?\d*[.,]?\d+(e[-+]?\d+)?", re.IGNORECASE)
+_REMARK = re.compile(r"sep=|(?!#[A-Z/0]+[!?]$|#N/A$)#+|[!%]+|//")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_SPACED = re.compile(r'"?\d{1,3}( \d{3})+([.,]\d+)?"?[,;\t|]')  # The spaces group thousands.
+
+
+class Lines(NamedTuple):
+    """Lines from the one numbered `first`. An empty one stands for a gzip stream that broke off."""
+
+    first: int
+    text: list[str]
 
 
 class Row(NamedTuple):
@@ -28,6 +41,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     ended: bool
+    remark: bool = False
 
 
 @contextmanager
@@ -58,40 +72,91 @@ def read_json(path: Path) -> Any:
         raise Invalid(f"{path} is not valid JSON: {error}") from None
 
 
-def read_rows(path: Path, delimiter: str | None = None) -> Iterator[Row]:
-    """Stream the lines of a table, without blank lines, comments or trailing empty cells.
-
-    The separator is the file's own, unless one is given.
-    """
-    number = 0
+def read_lines(path: Path, progress: Callable[[float], None] | None = None) -> Iterator[Lines]:
+    """Stream a file a batch of lines at a time. `progress` is given the share that is read."""
     with open_text(path) as text:
+        size = os.fstat(text.fileno()).st_size if path.is_file() else 0
+        _check_size(path, size)
+        lines = iter(functools.partial(text.readline, _LONGEST_LINE), "")
+        first, characters, ended = 1, 0, False
+        while not ended:
+            batch, ended = _batch(lines)
+            characters += sum(map(len, batch))
+            if batch and len(batch[-1]) == _LONGEST_LINE:
+                raise Invalid(f"{path}, line {first + len(batch) - 1}: is too long for a table")
+            share = os.lseek(text.fileno(), 0, os.SEEK_CUR) / size if size else 1.0
+            # What a gzipped file will come to is known long before its end.
+            _check_size(path, characters / min(share, 1) if characters > _TELLING else 0)
+            yield Lines(first, batch)
+            first += len(batch)
+            if progress and size:
+                progress(min(share, 1.0))
+
+
+def _batch(lines: Iterator[str]) -> tuple[list[str], bool]:
+    """The next lines, and whether they are the last."""
+    batch, characters = [], 0
+    try:
+        for line in lines:
+            batch.append(line)
+            characters += len(line)
+            if characters >= _BATCH:
+                return batch, False
+    except EOFError:  # gzip was stopped along with the capture.
+        batch.append("")
+    return batch, True
+
+
+def _check_size(path: Path, size: float) -> None:
+    if size > MAX_BYTES:
+        raise Invalid(
+            f"{path} holds about {size / 1e9:,.1f} GB of text, and the limit is "
+            f"{MAX_BYTES / 1e9:g} GB; split it by time or by band"
+        )
+
+
+def rows_of(path: Path, lines: Lines, delimiter: str, remarks: bool = False) -> Iterator[Row]:
+    """The lines' cells, without blank lines or trailing empty cells.
+
+    Comments are left out, unless `remarks` asks for them. They then come without their mark.
+    """
+    for number, line in enumerate(lines.text, lines.first):
+        if "\0" in line.rstrip("\0"):
+            raise Invalid(f"{path}, line {number}: this is a binary file, not text")
         try:
-            head: list[str] = []
-            with suppress(EOFError):  # It is raised again below, after these lines.
-                head.extend(itertools.islice(text, _SAMPLE_LINES))
-            delimiter = delimiter or _separator(head)
-            for number, line in enumerate(itertools.chain(head, text), 1):
-                if "\0" in line.rstrip("\0"):
-                    raise Invalid(f"{path}, line {number}: this is a binary file, not text")
-                cells = split(line, delimiter)
-                if any(cells) and not _REMARK.match(cells[0]):
-                    yield Row(number, cells, line.endswith("\n"))
-        except EOFError:  # gzip was stopped along with the capture.
-            yield Row(number + 1, [""], ended=False)
+            cells = split(line, delimiter)
         except csv.Error as error:
             raise Invalid(f"{path}, line {number}: {error}") from None
+        if not line:
+            yield Row(number, [""], ended=False)
+        elif cells and (mark := _REMARK.match(cells[0])):
+            cells[0] = cells[0][mark.end() :].strip()
+            if remarks and mark[0] != "sep=" and any(cells):
+                yield Row(number, cells[delimiter == " " and not cells[0] :], True, remark=True)
+        elif any(cells):
+            yield Row(number, cells, line.endswith("\n"))
 
 
-def _separator(lines: list[str]) -> str:
+def read_rows(path: Path, delimiter: str | None = None, remarks: bool = False) -> Iterator[Row]:
+    """Stream the rows of a table. The separator is the file's own, unless one is given."""
+    for lines in read_lines(path):
+        delimiter = delimiter or separator(lines.text)
+        yield from rows_of(path, lines, delimiter, remarks)
+
+
+def separator(lines: list[str]) -> str:
     """The one that frees the most numbers. A comma may be a decimal one, so it yields in a tie."""
+    lines = lines[:HEAD_LINES]
 
     def numbers(mark: str) -> tuple[int, int]:
         rows = [line[:2000].replace('"', "").split(mark) for line in lines if mark in line.strip()]
-        found = sum(bool(_NUMBER.fullmatch(cell.strip())) for row in rows for cell in row)
+        found = sum(is_number(cell.strip()) for row in rows for cell in row)
         return found, len(rows) * (mark != " ")
 
     marks = ",;\t| "
     scores = {mark: numbers(mark) for mark in marks}
+    if scores[" "][0] and any(_SPACED.match(line) for line in lines):
+        scores[" "] = (0, 0)
     most = max(scores.values())[0]
     if most == 0:
         return max(marks, key=lambda mark: scores[mark])
@@ -110,11 +175,25 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+def names_in(heading: Row) -> list[str]:
+    """Its words, each with its unit in brackets: a comment need not use the table's separator."""
+    return re.findall(r"[^\s,;(\[]+(?:\s*[(\[].*?[)\]])?", " ".join(heading.cells))
+
+
 def number(cell: str) -> float:
-    """A number as a spreadsheet may write it: with a decimal comma or a typographic minus."""
+    """A number as a spreadsheet may write it: with a decimal comma or a typographic minus.
+
+    Thousands may be grouped where that can mean nothing else, as in `470.000.000` and `1,200.5`.
+    """
     if "_" in cell:
         raise ValueError(cell)
-    return float(cell.replace(",", ".").replace("\u2212", "-"))
+    cell = cell.replace("\u2212", "-")
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        if not (grouped := _GROUPED.fullmatch(cell)):
+            raise
+        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
 
 
 def is_number(cell: str) -> bool:

@@ -11,13 +11,19 @@ from numpy.typing import NDArray
 
 from bandwise._model.errors import Invalid, quoted
 from bandwise._model.modems import Modem
-from bandwise._support.files import Row, is_number, number, read_rows
+from bandwise._support.files import HEAD_LINES, Row, is_number, names_in, number, read_rows
 from bandwise.recordings._cqi import cqi_to_gain
 
 Unit = Literal["cqi", "db", "linear"]
 
-_QUALITY = ("dl.?cqi", "cqi", "dl.?si?nr", "si?nr")
-_HEADING_LINES = 10
+_QUALITIES = ("cqi", "si?nr")
+_PLAIN_WORDS = re.compile(r"dl|downlink|wideband|wb|avg|average|mean|db|linear|lin|[^a-z0-9]")
+_OTHER_THINGS = re.compile(
+    r"table|offset|target|thresh|period|count|config|neigh|(^|[^a-z])(n|num|ul|pu[sc]ch)([^a-z]|$)"
+    r"|uplink|^ul"
+)
+_NS3_LINEAR = "time cellid imsi rnti rsrp sinr"
+"""How the header of ns-3's DlRsrpSinrStats.txt starts. Its `sinr` is always linear."""
 _GAP = re.compile(r"-*|–|\?|-?nan|#?n/?a|null|none", re.IGNORECASE)
 _LIMITS = {
     "cqi": (0, 15, "a CQI from 0 to 15"),
@@ -25,6 +31,8 @@ _LIMITS = {
     "linear": (0, 1e30, "a linear SNR"),
 }
 _PLAUSIBLE_DB = 60.0
+_STUCK = 5
+"""A measurement is seldom the same this many times, and never anything else."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +54,13 @@ def read_trace(
 ) -> Trace:
     """Read one value a line, or one column of a table with a header.
 
-    By default the column is the first with any values that names CQI, else SNR, and the unit
-    follows its name. With no name, whole numbers from 0 to 15 are CQI, and other ranges dB. A gap,
-    such as `-`, is left out with a warning. `rates` are those of `cqi_to_gain`.
+    By default the column is one with values that is named CQI, else SNR, or else has either in
+    its name. The unit follows that name. With no name, whole numbers from 0 to 15 are CQI, and
+    other ranges dB. A gap, such as `-`, is left out with a warning. `rates` are those of
+    `cqi_to_gain`.
     """
     path, warnings = Path(path), []
-    head = list(itertools.islice(read_rows(path), _HEADING_LINES))
+    head = list(itertools.islice(read_rows(path, remarks=True), HEAD_LINES))
     for header, index in _columns(path, head, column):
         name = header.cells[index] if header else None
         lines, values, gaps = _read_column(path, header, index)
@@ -66,7 +75,14 @@ def read_trace(
             f"{path}: {gaps:,} of {gaps + len(values):,} rows have no value, and are left out"
         )
     levels = np.array(values)
+    if header and name == "sinr" and " ".join(header.cells).lower().startswith(_NS3_LINEAR):
+        unit = unit or "linear"
     unit = unit or _unit(path, name, levels)
+    if len(values) >= _STUCK and np.ptp(levels) == 0:
+        warnings.append(
+            f"{path}: every value{f' of {quoted(name)}' if name else ''} is {levels[0]:g}, so it "
+            "may not have been measured"
+        )
     least, most, expected = _LIMITS[unit]
     if (wrong := (levels < least) | (levels > most)).any():
         at = int(wrong.argmax())
@@ -98,18 +114,24 @@ def _read_column(path: Path, header: Row | None, index: int) -> tuple[list[int],
 
 def _columns(path: Path, head: list[Row], column: str | None) -> list[tuple[Row | None, int]]:
     """The candidates, best first. The header is among the lines of text above the numbers."""
-    text = list(itertools.takewhile(lambda row: not any(map(is_number, row.cells)), head))
+    text = list(itertools.takewhile(lambda r: r.remark or not any(map(is_number, r.cells)), head))
     # A row of data may have no number either, if its values are gaps.
-    while text and _is_data(text[-1]):
+    while text and not text[-1].remark and _is_data(text[-1]):
         text.pop()
+    width = max((len(row.cells) for row in head[len(text) :] if not row.remark), default=1)
+    text = [row for row in (_as_header(row, width) for row in text) if row]
     if not text and column is None:
         return [(None, 0)]
-    names, found = text[-1].cells if text else [], dict[int, Row | None]()
-    for pattern in [f"^{re.escape(column)}$"] if column else _QUALITY:
-        for row in reversed(text):
-            for index, name in enumerate(row.cells):
-                if re.search(pattern, name, re.IGNORECASE) and len(row.cells) >= len(names):
-                    found.setdefault(index, row._replace(line=text[-1].line))
+    names = text[-1].cells if text else []
+    ranked = [
+        (rank, row._replace(line=text[-1].line), index)
+        for row in reversed(text)
+        for index, name in enumerate(row.cells)
+        if len(row.cells) >= len(names) and (rank := _rank(name.lower(), column)) is not None
+    ]
+    found = dict[int, Row | None]()
+    for _, row, index in sorted(ranked, key=lambda each: each[0]):
+        found.setdefault(index, row)
     if found:
         return [(row, index) for index, row in found.items()]
     if len(names) == 1 and column is None:
@@ -118,6 +140,34 @@ def _columns(path: Path, head: list[Row], column: str | None) -> list[tuple[Row 
         f"{path}, line {text[-1].line if text else 1}: no column is named "
         f"{quoted(column) if column else 'CQI or SNR'}; choose one of {quoted(', '.join(names))}"
     )
+
+
+def _as_header(row: Row, width: int) -> Row | None:
+    """A comment is a header if it has a name for each column."""
+    if not row.remark:
+        return row
+    if width == 1:
+        said = " ".join(row.cells)
+        return row._replace(cells=[said]) if _names_unit(said) else None
+    fitting = [cells for cells in (row.cells, names_in(row)) if len(cells) == width]
+    return row._replace(cells=fitting[0]) if fitting else None
+
+
+def _names_unit(text: str) -> bool:
+    """A short name, such as `SNR in dB`. A sentence may speak of anything."""
+    return len(text.split()) <= 4 and bool(re.search(r"(?i)cqi|si?nr|\bdb\b|linear", text))
+
+
+def _rank(name: str, column: str | None) -> tuple[int, int, bool] | None:
+    """`cqi` and `dl_snr_db` come before `serving_cqi`, and that before `cqi_table` or `ul_snr`."""
+    if column:
+        return (0, 0, False) if name == column.lower() else None
+    for kind, quality in enumerate(_QUALITIES):
+        if re.search(quality, name):
+            exact = not _PLAIN_WORDS.sub("", re.sub(quality, "", name))
+            fit = 0 if exact else 2 if _OTHER_THINGS.search(name) else 1
+            return fit, kind, not re.search("dl|downlink", name)
+    return None
 
 
 def _is_data(row: Row) -> bool:
