@@ -106,7 +106,7 @@ def test_carriers_that_are_always_on_do_not_become_the_floor(read):
 
 def test_low_hop_edges_do_not_pull_the_floor_down(read):
     hop = np.r_[-6, -6, -4, -2, -1, np.zeros(22), -1, -2, -4, -6, -6]
-    levels = -20 + np.tile(hop, (3, 10)) + np.random.default_rng(0).normal(0, 0.2, (3, 320))
+    levels = -20 + np.tile(hop, (3, 20)) + np.random.default_rng(0).normal(0, 0.2, (3, 640))
     assert set(shares(read(sweep_text(levels, bins=32), 200e3))) == {1}
 
 
@@ -165,8 +165,9 @@ def test_frequencies_as_typed():
     assert {
         parse_frequency(t) for t in ("8000000", "8e6", "8MHz", " 8 mhz", "8000k", ".008GHz")
     } == {8e6}
-    assert parse_band("470MHz:0.79GHz") == (470e6, 790e6)
-    for text in ("470MHz", "9:1", "nan:1", "1,5MHz:2MHz"):
+    for text in ("470MHz:0.79GHz", "470:790MHz", "470M:790", "470-790 MHz", "470e6:790,0MHz"):
+        assert parse_band(text) == (470e6, 790e6)
+    for text in ("470MHz", "9:1", "nan:1", "1,500MHz:2GHz", "900:1.2GHz", "-1:2"):
         with pytest.raises(Invalid):
             parse_band(text)
 

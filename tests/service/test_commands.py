@@ -9,6 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from bandwise.inputs import read_cell
+from bandwise.recordings import CHANNEL_PLANS
 from bandwise_service._harness.capacity import find_capacity
 from bandwise_service._harness.private_service import free_port
 from tests.support.commands import bandwise
@@ -58,6 +60,32 @@ def test_survey_writes_a_cell_that_the_service_accepts(service, sweeps, name, tm
     assert (tmp_path / "w.png").read_bytes().startswith(PNG)
     service.put(name, cell := json.loads((tmp_path / "cell.json").read_text()))
     assert cell["target_delay"] == 10
+
+
+def test_survey_writes_the_users_own_units_and_rates(tmp_path):
+    scan = subprocess.run([sys.executable, ROOT / "examples/make_scan.py"], capture_output=True)
+    (tmp_path / "scan.csv").write_bytes(scan.stdout)
+    own = ("--max-price", "€2,5/GB", "--rates", "lte", "--collision-tolerance", "180/h")
+    done = bandwise("survey", "scan.csv", "--plan", "eu-tv", *own, "--out", "c.json", cwd=tmp_path)
+    cell = read_cell(tmp_path / "c.json")
+    assert (cell.rates, cell.currency, cell.channels[1].id, cell.channels[1].frequency) == (
+        "lte",
+        "€",
+        "tv22",
+        482e6,
+    )
+    assert cell.channels[1].collision_tolerance == pytest.approx(180 / 360_000)
+    assert ("180 collisions an hour" in done.stderr, "--band" in done.stderr) == (True, False)
+
+
+def test_a_doubtful_channel_gets_no_probability_anywhere(tmp_path):
+    (tmp_path / "flat.csv").write_text(sweep_text(four_channels()[:, :10]))
+    command = ("survey", tmp_path / "flat.csv", "--channel-width", "500k", "--margin-db", "3 dB")
+    done = bandwise(*command, "--out", tmp_path / "cell.json")
+    assert [line.split()[-1] for line in done.stdout.splitlines()[1:3]] == ["doubtful"] * 2
+    assert all(word in done.stderr for word in ("--floor-db", "--band", *CHANNEL_PLANS))
+    assert "idle_probability" not in (tmp_path / "cell.json").read_text()
+    assert [c["idle_probability"] for c in bandwise(*command, "--json")["channels"]] == [None] * 2
 
 
 def test_replay_says_what_was_measured_and_cleans_up(service, sweeps, tmp_path):
@@ -114,6 +142,9 @@ def test_solve_prints_and_plots(tmp_path, kind, flags, expected):
     [
         (["survey", "missing.csv", "--channel-width", "1M"], "cannot read missing.csv"),
         (["survey", "x", "--channel-width", "wide"], "not a frequency"),
+        (["survey", "x"], "give --plan"),
+        (["survey", "x", "--plan", "cbrs", "--out", "c", "--max-price", "1.500/GB"], "--max-price"),
+        (["survey", "x", "--plan", "cbrs", "--out", "c", "--rates", "wifi"], "--rates: must be"),
         (["simulate", "papr"], "paper, two-areas, near-far"),
         (["simulate", "paper", "--v", "nan"], "v: "),
         (["simulate", "paper", "--csv", "no/such/folder.csv"], "cannot write"),
@@ -122,7 +153,7 @@ def test_solve_prints_and_plots(tmp_path, kind, flags, expected):
         (["serve", "--redis-url", "http://x", "--port", free_port()], "redis_url"),
         (["load", "--url", "localhost"], "http://"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_bad_input_exits_with_2_and_the_cause(tmp_path, arguments, message):
     done = bandwise(*arguments, expect=2, cwd=tmp_path)

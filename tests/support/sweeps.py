@@ -27,7 +27,7 @@ def four_channels():
 
 
 def rtl_power_text(low, high, largest_bin, crop, carrier, sweeps=2):
-    """As Osmocom's `rtl_power -f LOW:HIGH:BIN -c CROP` writes one carrier in noise."""
+    """As Osmocom's `rtl_power -f LOW:HIGH:BIN -c CROP` writes one carrier, three bins wide."""
     hops = next(n for n in range(1, 1500) if int((high - low) // n / (1 - crop)) <= 2_800_000)
     seen = (high - low) // hops
     rate = int(seen / (1 - crop))
@@ -42,7 +42,7 @@ def rtl_power_text(low, high, largest_bin, crop, carrier, sweeps=2):
         for centre in range(low + seen // 2, low + hops * seen, seen):
             starts = centre + (np.arange(skipped, size - skipped) - size / 2) * step
             levels = dice.normal(-40, 0.2, len(starts)) + 30 * (
-                (starts <= carrier) & (carrier < starts + step)
+                (starts - step <= carrier) & (carrier < starts + 2 * step)
             )
             values = ", ".join(f"{level:.2f}" for level in [*levels, levels[-1]])
             lines.append(

@@ -3,6 +3,7 @@
 A row is one hop: `date, time, hz_low, hz_high, step, samples, dB, dB, ...`.
 """
 
+import functools
 import itertools
 import math
 import re
@@ -11,48 +12,53 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bandwise._model.errors import Invalid, quoted
-from bandwise._support.files import Row, is_number, number
-from bandwise.recordings._bins import CUT_SWEEP, FORMATS, Sweep, level
+from bandwise._support.files import Lines, Row, is_number, number, rows_of, split
+from bandwise.recordings._bins import CUT_SWEEP, FORMATS, Bins, Floats, Sweep, level
 
 _HEADING_LINES = 10
-_HOP_EDGE = 0.15
-"""The share of bins at either end of a hop that the receiver's filter may pull down."""
+_WINDOWS_UNKNOWN = re.compile(r"-?1\.#\w*|-?nan\(\w*\)")
 
 
-class Hop(NamedTuple):
-    """The row declares `low` to `high`. Its levels reach `overhang` hertz further on each side."""
+class Tuning(NamedTuple):
+    """The row declares `low` to `high`. Its `bins` reach `overhang` hertz further on each side."""
 
     low: float
     high: float
     overhang: float
-    levels: NDArray[np.float64]
+    bins: int
 
 
-def read_hops(path: Path, rows: Iterator[Row], warnings: list[str]) -> Iterator[Sweep]:
+Hop = tuple[Tuning, Floats]
+
+
+def read_hops(
+    path: Path, batches: Iterator[Lines], delimiter: str, warnings: list[str]
+) -> Iterator[Sweep]:
     """A new sweep starts when a hop recurs. Any hop may be missing from any sweep."""
     hops: dict[float, Hop] = {}
     fullest: list[float] = []
-    cut = False
-    for hop in _each_hop(path, rows):
-        if hop is None:
-            cut = True
-            break
-        if hop.low in hops:
-            following = {low: hops.pop(low) for low in _strays(list(hops), hop.low)}
-            yield _join(list(hops.values()))
+    rows, lay = _Rows(path, delimiter), functools.lru_cache(64)(_bins)
+
+    def join() -> Sweep:
+        tunings, levels = zip(*hops.values(), strict=True)
+        return Sweep(lay(tunings), np.concatenate(levels))
+
+    for hop in itertools.chain.from_iterable(map(rows.hops, batches)):
+        if (low := hop[0].low) in hops:
+            following = {stray: hops.pop(stray) for stray in _strays(list(hops), low)}
+            yield join()
             fullest, hops = max(fullest, list(hops), key=len), following
-        hops[hop.low] = hop
+        hops[low] = hop
     if not hops:
         raise Invalid(f"{path} holds no sweep; {FORMATS}")
     if len(hops) < len(fullest) and fullest[-1] not in hops:
         warnings.append(CUT_SWEEP)
         return
-    if cut:
+    if rows.cut:
         warnings.append("the capture stops in the middle of its last row, which is left out")
-    yield _join(list(hops.values()))
+    yield join()
 
 
 def _strays(lows: list[float], recurring: float) -> list[float]:
@@ -62,33 +68,77 @@ def _strays(lows: list[float], recurring: float) -> list[float]:
     return strays if strays and own[0] <= own[-1] and strays[0] == min(lows) else []
 
 
-def _each_hop(path: Path, rows: Iterator[Row]) -> Iterator[Hop | None]:
-    """Yield each row's hop, and None for a last row that was cut short."""
-    before: Row | None = None
-    fault: Invalid | None = None
-    for row in rows:
-        if fault:
-            raise fault
-        if _is_heading(row) and (
-            row.line <= _HEADING_LINES if before is None else _names_columns(row)
-        ):
-            continue
-        try:
-            hop = _hop(row)
-        except ValueError as error:
-            fault = Invalid(f"{path}, line {row.line}: {error}")
-            if before is None and (len(row.cells) < 7 or isinstance(error, _ForeignError)):
-                raise Invalid(f"{fault.detail}; {FORMATS}") from None
-            if before is None or (row.ended and not isinstance(error, _ShortRowError)):
-                raise fault from None
-            continue  # Forgiven if no row follows.
-        if before and not row.ended and _ends_mid_number(row, before):
-            yield None
-            return
-        before = row
-        yield hop
-    if fault:
-        yield None
+class _Rows:
+    """Turns lines into hops. NumPy parses a regular batch; any other is read row by row."""
+
+    def __init__(self, path: Path, delimiter: str) -> None:
+        self._path, self._delimiter = path, delimiter
+        self._before: Row | None = None
+        self._fault: Invalid | None = None
+        self.cut = False  # Whether the last row broke off.
+
+    def hops(self, lines: Lines) -> Iterator[Hop]:
+        if self._fault or not (hops := _regular(lines.text, self._delimiter)):
+            return self._one_by_one(lines)
+        self._before = Row(0, split(lines.text[-1], self._delimiter), ended=True)
+        return iter(hops)
+
+    def _one_by_one(self, lines: Lines) -> Iterator[Hop]:
+        for row in rows_of(self._path, lines, self._delimiter):
+            if self._fault:
+                raise self._fault
+            before = self._before
+            if _is_heading(row) and (
+                row.line <= _HEADING_LINES if before is None else _names_columns(row)
+            ):
+                continue
+            try:
+                hop = _hop(row)
+            except ValueError as error:
+                fault = Invalid(f"{self._path}, line {row.line}: {error}")
+                if before is None and (len(row.cells) < 7 or isinstance(error, _ForeignError)):
+                    raise Invalid(f"{fault.detail}; {FORMATS}") from None
+                if before is None or (row.ended and not isinstance(error, _ShortRowError)):
+                    raise fault from None
+                self._fault, self.cut = fault, True  # Forgiven if no row follows.
+                continue
+            if before and not row.ended and _ends_mid_number(row, before):
+                self.cut = True
+                return
+            self._before = row
+            yield hop
+
+
+def _regular(lines: list[str], delimiter: str) -> list[Hop] | None:
+    """The hops, if every line is a whole, sound row with as many columns as the others."""
+    if not lines or not lines[-1].endswith("\n"):
+        return None
+    marks, *others = {line.count(delimiter) for line in lines}
+    if marks < 6 or others or any(line[0] in "#!%/" for line in lines):
+        return None
+    if delimiter != ",":
+        lines = [line.replace(",", ".") for line in lines]
+    if "#" in (text := "".join(lines)) or "(" in text:
+        lines = _WINDOWS_UNKNOWN.sub("nan", text).splitlines()
+    try:
+        table = np.loadtxt(
+            lines,
+            comments=None,
+            delimiter=delimiter,
+            usecols=range(2, marks + 1),
+            quotechar='"',
+            ndmin=2,
+        )
+        if not np.isfinite(table[:, :3]).all():
+            return None
+        levels = np.where(np.isfinite(table[:, 4:]), table[:, 4:], np.nan)
+        last = np.nan_to_num(levels[:, -2:], nan=np.inf)
+        repeated = (last[:, 0] == last[:, -1]).tolist()
+        counts = itertools.repeat(levels.shape[1])
+        tunings = map(_tuning, *table[:, :3].T.tolist(), counts, repeated)
+        return [(tuning, row[: tuning.bins]) for tuning, row in zip(tunings, levels, strict=True)]
+    except ValueError:
+        return None
 
 
 class _ForeignError(ValueError):
@@ -123,27 +173,33 @@ def _hop(row: Row) -> Hop:
                 f"column {column + 1} holds {quoted(row.cells[column])}, not a frequency in hertz"
             )
     low, high, step = map(number, row.cells[2:5])
+    values = row.cells[6:]
+    tuning = _tuning(low, high, step, len(values), values[-2:] == values[-1:] * 2)
+    return tuning, np.array([level(cell) for cell in values[: tuning.bins]])
+
+
+@functools.lru_cache(2**14)
+def _tuning(low: float, high: float, step: float, count: int, repeated: bool) -> Tuning:
+    """`count` values follow, and the last may be `repeated`."""
     if not (0 <= low < high and 0 < step <= 2 * (high - low)):
         raise _ForeignError(
-            f"no hop runs from {row.cells[2]} to {row.cells[3]} Hz in steps of {row.cells[4]}; "
+            f"no hop runs from {low:.12g} to {high:.12g} Hz in steps of {step:.12g}; "
             "if a spreadsheet rounded these columns, use the original file"
         )
-    real, declared = _count_bins(row.cells[6:], high - low, step)
-    levels = np.array([level(cell) for cell in row.cells[6 : 6 + real]])
-    return Hop(low, high, (real - declared) * (high - low) / declared / 2, levels)
+    real, declared = _count_bins(count, repeated and count > 1, high - low, step)
+    return Tuning(low, high, (real - declared) * (high - low) / declared / 2, real)
 
 
-def _count_bins(values: list[str], hertz: float, step: float) -> tuple[int, int]:
+def _count_bins(count: int, repeated: bool, hertz: float, step: float) -> tuple[int, int]:
     """How many of the values are bins, and how many bins the row's range stands for.
 
     Osmocom's rtl_power prints an even number of bins, or one, and then the last again. With a
     crop, up to two of them lie outside the range. The other tools print just the range's bins.
     """
-    count, nominal = len(values), max(round(min(hertz / step, 1e9)), 1)
+    nominal = max(round(min(hertz / step, 1e9)), 1)
     # The step has two decimals and the range none, which leaves the count of fine bins in doubt.
     fewest = min(nominal, math.ceil(min(hertz / (step + 0.005), 1e9)))
     most = max(nominal, math.floor(min((hertz + 2) / max(step - 0.005, step / 2), 1e9)))
-    repeated = count > 1 and values[-1] == values[-2]
     if fewest <= count <= most and not (repeated and count % 2 and fewest < count):
         return count, count
     real = count - 1
@@ -156,23 +212,16 @@ def _count_bins(values: list[str], hertz: float, step: float) -> tuple[int, int]
     raise kind(f"has {count} levels, but its range and step call for {nominal}")
 
 
-def _join(hops: list[Hop]) -> Sweep:
-    counts = np.array([len(hop.levels) for hop in hops])
-    starts, ends = (
-        [hop.low - hop.overhang for hop in hops],
-        [hop.high + hop.overhang for hop in hops],
-    )
-    start, end, bins = (np.repeat(values, counts) for values in (starts, ends, counts))
-    index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    width, edge = (end - start) / bins, np.round(_HOP_EDGE * bins) * (bins >= 16)
-    low = start + index * width
-    order = np.argsort(low, kind="stable")
-    levels = np.concatenate([hop.levels for hop in hops])
-    inner = (index >= edge) & (index < bins - edge)
-    return Sweep(low[order], (low + width)[order], levels[order], inner[order], _span(hops))
+def _bins(hops: tuple[Tuning, ...]) -> Bins:
+    low, high, overhang, counts = np.array(hops).T
+    counts = counts.astype(np.int64)
+    start, width = np.repeat([low - overhang, (high - low + 2 * overhang) / counts], counts, axis=1)
+    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    edge = start + place * width
+    return Bins(edge, edge + width, place, np.repeat(counts, counts), _span(hops))
 
 
-def _span(hops: list[Hop]) -> tuple[float, float]:
+def _span(hops: tuple[Tuning, ...]) -> tuple[float, float]:
     """Cropped hops declare less than their spacing, which is what was asked of each."""
     low, high, first = min(hop.low for hop in hops), max(hop.high for hop in hops), hops[0]
     if len(hops) == 1 or not first.overhang:

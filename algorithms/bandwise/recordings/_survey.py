@@ -1,42 +1,59 @@
 """From sweeps to channels: which were idle when, and a cell that describes them."""
 
+import io
 import itertools
 import math
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bandwise._model.cell import MAX_CHANNELS, Cell
+from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
-from bandwise.recordings._bins import Sweep
+from bandwise.recordings import _verdicts
+from bandwise.recordings._bins import Bins, Flags
+from bandwise.recordings._channels import Channels, Cover, check_request, lay_channels
 from bandwise.recordings._frequency import megahertz
-from bandwise.recordings._noise import FALSE_BUSY, Noise
+from bandwise.recordings._noise import Noise, at_floor, estimate_noise, resting_in
+from bandwise.recordings._outline import Outline, Outliner
+from bandwise.recordings._recording import Recording, known_levels
+from bandwise.recordings._scatter import median_offset
 from bandwise.recordings._sweeps import read_sweeps
 
 FLOOR_SPAN_HZ = 200e6
 """The floor is read from at least this much spectrum, so that no one carrier can fill it."""
 _LAYING_SWEEPS = 5
 """Channels are laid over all that these cover, as any one may have lost a hop."""
-_ROUNDING_HZ = 3.0
+_LISTED = 8
+_IN_MEMORY = 2**26
+_READING_SHARE = 0.85
+"""Of the time that a long recording takes."""
 
 
 @dataclass(frozen=True)
 class SurveyedChannel:
-    """`idle_probability` is the share of sweeps in which the channel was idle."""
+    """`idle_probability` is the share of sweeps in which the channel was seen to be idle.
+
+    If the recording cannot tell noise from a carrier here, the channel is `doubtful`, and that
+    share is 0.
+    """
 
     id: str
     low_hz: float
     high_hz: float
     idle_probability: float
+    doubtful: bool = False
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`idle` is sweeps × channels: whether every bin was known and within floor plus margin.
+    """`idle` is sweeps × channels: whether each was seen to be idle. A doubtful one never is.
 
-    Unless `floor_is_noise`, the floor may be a carrier that fills the recording.
+    `floor_db` is the median of a floor that may slope. Unless `floor_is_noise`, it may be a
+    carrier that fills the recording, and every channel is doubtful.
     """
 
     channels: list[SurveyedChannel]
@@ -45,6 +62,7 @@ class Survey:
     margin_db: float
     warnings: list[str]
     floor_is_noise: bool = True
+    outline: Outline | None = field(default=None, repr=False, compare=False)
 
     @property
     def sweeps(self) -> int:
@@ -56,10 +74,11 @@ class Survey:
             {
                 "id": channel.id,
                 "band": "sensing",
+                "frequency": (channel.low_hz + channel.high_hz) / 2,
                 "collision_tolerance": collision_tolerance,
                 # Half a sweep each way: a short recording must not make a channel look certain.
                 "idle_probability": (int(idle) + 0.5) / (self.sweeps + 1)
-                if self.floor_is_noise
+                if self.floor_is_noise and not channel.doubtful
                 else None,
             }
             for channel, idle in zip(self.channels, self.idle.sum(axis=0), strict=True)
@@ -80,101 +99,112 @@ class Survey:
 
 def survey(
     path: Path | str,
-    channel_width: float,
+    channel_width: float | None = None,
     band: tuple[float, float] | None = None,
     *,
+    plan: str | None = None,
     floor_db: float | None = None,
     margin_db: float | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Survey:
-    """Lay channels from the band's low edge (by default the recording's), and judge each sweep.
+    """Lay channels, and judge each in each sweep. Frequencies are in hertz.
 
-    Frequencies are in hertz. The file is streamed; one number is kept per channel and sweep.
-    Raises `Invalid`, with the line, for a file that cannot be read or channels that cannot be laid.
+    The channels are those of a `plan` in `CHANNEL_PLANS` that lie within the recording and the
+    band. Without one, they start at the band's low edge, or the recording's. `progress` is given
+    the share of the work that is done. Raises `Invalid`, with the line, for a file that cannot be
+    read or is too large, and for channels that cannot be laid.
     """
     for name, level in (("floor_db", floor_db), ("margin_db", margin_db)):
         if level is not None and not math.isfinite(level):
             raise Invalid("must be a finite number", field=name)
+    check_request(channel_width, plan)
     warnings: list[str] = []
-    sweeps = read_sweeps(Path(path), warnings)
+    report = progress or (lambda _: None)
+    sweeps = read_sweeps(Path(path), warnings, lambda share: report(_READING_SHARE * share))
     first = list(itertools.islice(sweeps, _LAYING_SWEEPS))
-    edges = _lay_channels(first, channel_width, band, warnings)
-    reach = max(FLOOR_SPAN_HZ - (edges[-1] - edges[0]), 0) / 2
-    noise, rows = Noise(), []
-    for sweep in itertools.chain(first, sweeps):
-        near = (sweep.high > edges[0] - reach) & (sweep.low < edges[-1] + reach)
-        noise.add(sweep.level[near & sweep.inner])
-        rows.append(peak_levels(sweep, edges))
-    usual_margin = noise.margin_db(channel_width / float(np.median(first[0].high - first[0].low)))
-    margin_db, floor_is_noise = usual_margin if margin_db is None else margin_db, True
-    if floor_db is None:
-        if (floor_db := noise.floor_db()) is None:
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
+        channels = lay_channels(
+            Recording(first, io.BytesIO()).bins, channel_width, band, plan, warnings
+        )
+        recording = Recording(itertools.chain(first, sweeps), store)
+        sample, near = recording.sample(), _near(recording.bins, channels)
+        if not np.isfinite(sample[:, near]).any():
             raise Invalid(f"{path} has no known level in or near the band")
-        by_chance = 10 * FALSE_BUSY * len(rows) * (len(edges) - 1)
-        signal = floor_db + usual_margin
-        in_channels = sum(int(((signal < row) & (row < np.inf)).sum()) for row in rows)
-        floor_is_noise = max(noise.count_above(signal), in_channels) > by_chance
-    if not floor_is_noise:
+        noise = estimate_noise(known_levels(sample), recording.bins, near, channels.width)
+        if floor_db is not None:
+            noise = at_floor(noise, floor_db, _verdicts.WANDER_DB)
+        cover = Cover(recording.bins, channels.low, channels.width)
+        judge = _verdicts.SweepJudge(noise, cover, margin_db)
+        outliner = Outliner(recording.bins, channels.low[0], channels.high[-1], recording.sweeps)
+        idle, done = np.empty((recording.sweeps, len(channels.ids)), np.bool_), 0
+        for levels in recording.blocks():
+            idle[done : done + len(levels)] = judge.idle(levels)
+            outliner.add(levels)
+            done += len(levels)
+            report(_READING_SHARE + (1 - _READING_SHARE) * done / recording.sweeps)
+
+    floor = noise.floor + median_offset(noise.scatter)
+    if floor_db is None:
+        floor_db = round(float(np.median(floor[cover.bin] if len(cover.bin) else floor)), 2)
+    between_signals = resting_in(noise, judge.while_idle(sample))
+    carrier, doubtful = _verdicts.steady_verdicts(between_signals, cover, margin_db)
+    doubtful |= not noise.confirmed
+    idle &= ~(carrier | doubtful)
+    warnings += _receiver_warnings(noise, recording.bins)
+    warnings += _doubts(noise, floor_db, channels, doubtful)
+    if idle.any() and (faintest := _verdicts.faintest_db(noise, cover)) > _verdicts.FAINT_DB:
         warnings.append(
-            f"nothing stands out from the floor of {floor_db:.1f} dB, which may be noise or a "
-            "carrier that is always on, so no idle probability is known; record a wider band, or "
-            "measure the noise with the antenna off and give it as --floor-db"
+            f"the noise is so uneven that a steady carrier up to {faintest:.1f} dB above it could "
+            "pass for idle; more sweeps, or longer ones, may help"
         )
-    idle = np.array([row <= floor_db + margin_db for row in rows])
-    channels = [
-        SurveyedChannel(megahertz((low + high) / 2), low, high, float(share))
-        for (low, high), share in zip(itertools.pairwise(edges.tolist()), idle.mean(0), strict=True)
+    found = [
+        SurveyedChannel(name, float(low), float(high), float(share), bool(doubt))
+        for name, low, high, share, doubt in zip(
+            channels.ids, channels.low, channels.high, idle.mean(axis=0), doubtful, strict=True
+        )
     ]
-    return Survey(channels, idle, floor_db, margin_db, warnings, floor_is_noise)
+    outline = outliner.finish(noise.floor + noise.rest, floor)
+    return Survey(found, idle, floor_db, judge.margin_db, warnings, noise.confirmed, outline)
 
 
-def _lay_channels(
-    sweeps: list[Sweep], width: float, band: tuple[float, float] | None, warnings: list[str]
-) -> NDArray[np.float64]:
-    start, end = min(s.span[0] for s in sweeps), max(s.span[1] for s in sweeps)
-    # The tools round each hop down to whole hertz, which must not cost the last channel.
-    slack = _slack(sweeps[0], width)
-    low, high = band or (start, end)
-    covered = f"the recording covers {megahertz(start)} to {megahertz(end)}"
-    if high <= start or low >= end:
-        raise Invalid(f"lies outside the recording: {covered}", field="band")
-    if not 1 <= width <= (high - low) * (1 + 1e-9) + slack:
-        raise Invalid(
-            f"must be from 1 Hz to the width of the band, {megahertz(high - low)}",
-            field="channel_width",
+def _near(bins: Bins, channels: Channels) -> Flags:
+    low, high = channels.low[0], channels.high[-1]
+    reach = max(FLOOR_SPAN_HZ - (high - low), 0) / 2
+    return np.asarray((bins.high > low - reach) & (bins.low < high + reach))
+
+
+def _receiver_warnings(noise: Noise, bins: Bins) -> list[str]:
+    def first(flags: Flags) -> str:
+        return megahertz(float(bins.low[flags][0]))
+
+    response, warnings = noise.response, []
+    if response.spike.any():
+        warnings.append(
+            f"the centre of every hop, as at {first(response.spike)}, stands out by "
+            f"{response.spike_db:.1f} dB; that is the receiver's DC spike, and it is left out"
         )
-    count = math.floor((high - low + slack + min(_ROUNDING_HZ, width / 100)) / width + 1e-6)
-    if count > MAX_CHANNELS:
-        raise Invalid(
-            f"{width:g} Hz makes {count:,} channels, and a cell holds {MAX_CHANNELS:,}; give a "
-            "unit (8MHz), widen the channels or narrow the band",
-            field="channel_width",
+    if response.spur.any():
+        warnings.append(
+            f"the same bin stands out in every hop, as at {first(response.spur)}; the receiver may "
+            "make it, but it is judged like any other bin"
         )
-    lowest, highest = min(s.low[0] for s in sweeps), max(s.high.max() for s in sweeps)
-    if low < lowest - slack - _ROUNDING_HZ or low + count * width > highest + slack + _ROUNDING_HZ:
-        warnings.append(f"{covered}; channels that reach beyond that count as busy")
-    return low + width * np.arange(count + 1.0)
+    return warnings
 
 
-def _slack(sweep: Sweep, width: float) -> float:
-    """An overlap of less than this is rounding."""
-    return 0.01 * min(float((sweep.high - sweep.low).min()), width)
-
-
-def peak_levels(sweep: Sweep, edges: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The highest level among the bins that touch each channel; infinite where one is unknown."""
-    slack = _slack(sweep, edges[1] - edges[0])
-    reached = np.concatenate([[-np.inf], np.maximum.accumulate(sweep.high)])
-    following = np.concatenate([sweep.low, [np.inf]])
-    following[0] -= _ROUNDING_HZ
-    reached[-1] += _ROUNDING_HZ
-    gap = following - reached > max(50 * slack, _ROUNDING_HZ)
-    low = np.concatenate([sweep.low, reached[gap]])
-    high = np.concatenate([sweep.high, following[gap]])
-    level = np.concatenate([np.nan_to_num(sweep.level, nan=np.inf), np.full(gap.sum(), np.inf)])
-
-    first = np.maximum(np.searchsorted(edges, low + slack, "right") - 1, 0)
-    spans = np.maximum(np.minimum(np.searchsorted(edges, high - slack), len(edges) - 1) - first, 0)
-    channel = np.arange(spans.sum()) + np.repeat(first - (np.cumsum(spans) - spans), spans)
-    peaks = np.full(len(edges) - 1, -np.inf)
-    np.maximum.at(peaks, channel, np.repeat(level, spans))
-    return np.where(peaks == -np.inf, np.inf, peaks)
+def _doubts(noise: Noise, floor_db: float, channels: Channels, doubtful: Flags) -> list[str]:
+    mend = "measure the noise with the antenna off and give it as --floor-db"
+    if not noise.confirmed:
+        return [
+            f"no more than spurs stand out from the floor of {floor_db:.1f} dB, which may be noise "
+            "or a carrier that is always on, so every channel is doubtful and gets no idle "
+            f"probability; record a wider band, or {mend}"
+        ]
+    names = [name for name, doubt in zip(channels.ids, doubtful, strict=True) if doubt]
+    listed = ", ".join(names[:_LISTED]) + f" and {len(names) - _LISTED} more" * (
+        len(names) > _LISTED
+    )
+    said = (
+        f"the recording cannot tell noise from a weak carrier on {listed}; a doubtful channel gets "
+        "no idle probability"
+    )
+    return [said] * bool(names)

@@ -93,8 +93,9 @@ def _survey(model: models.Recorded) -> Survey:
     try:
         return survey(
             model.path,
-            parse_frequency(str(model.channel_width)),
+            parse_frequency(str(model.channel_width)) if model.channel_width else None,
             parse_band(model.band) if model.band else None,
+            plan=model.plan,
             floor_db=model.floor_db,
             margin_db=model.margin_db,
         )

@@ -109,7 +109,8 @@ class Recorded(Schema):
 
     model: Literal["recording"]
     path: str
-    channel_width: Positive | str
+    channel_width: Positive | str | None = None
+    plan: str | None = None
     band: str | None = None
     floor_db: Level | None = None
     margin_db: Level | None = None

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from bandwise import Cell
 from bandwise_service._cli import terms
 
 if TYPE_CHECKING:
@@ -47,6 +48,19 @@ def run_fields(run: "Run") -> dict[str, Any]:
 def in_unit(estimate: "Estimate", unit: terms.Unit) -> str:
     mean, error = estimate
     return f"{type(estimate)(mean * unit.factor, error and error * unit.factor)} {unit.name}"
+
+
+def collision_rate(cell: Cell, each_slot: float) -> str:
+    if cell.slot_seconds:
+        return f"{terms.figure(each_slot * 3600 / cell.slot_seconds)} an hour"
+    return f"{each_slot:.3g} a slot"
+
+
+def tolerances(cell: Cell) -> str:
+    """As in `1,800 collisions an hour on each channel`."""
+    low, *_, high = sorted([c.collision_tolerance or 0.0 for c in cell.sensing_channels] * 2)
+    (least, _), (most, per) = (collision_rate(cell, rate).split(" ", 1) for rate in (low, high))
+    return f"{most if low == high else f'{least} to {most}'} collisions {per} on each channel"
 
 
 def run_rows(run: "Run", bound: str | None = None) -> Rows:

@@ -1,22 +1,37 @@
 """What `simulate`, `tune` and `replay` run: a scenario, or a cell and what is assumed around it."""
 
+import math
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bandwise import Cell, Invalid
-from bandwise.inputs import read_cell, read_json
+from bandwise.inputs import quoted, read_cell, read_json
 from bandwise_service._cli.output import note
 
 if TYPE_CHECKING:
     from bandwise.simulation import Scenario
 
+
+def in_decibels(text: str, least: float = -math.inf) -> Any:
+    """An option that takes `3`, `3 dB` or `2,5`."""
+
+    def parse(given: str) -> float:
+        plain = re.sub(r"(?i)\s*db(m|fs)?\s*$", "", given).replace(",", ".").replace("\u2212", "-")
+        if isinstance(value := plain_or_text(plain), str):
+            raise typer.BadParameter(f"{quoted(given)} is not a level, such as 3 or '3 dB'")
+        if value < least:
+            raise typer.BadParameter(f"must be at least {least:g}")
+        return value
+
+    return typer.Option(parser=parse, metavar="DB", help=text)
+
+
 SnrDb = Annotated[
     float | None,
-    typer.Option(
-        help="For a cell: the mean SNR with all its power on one channel; by default 16.5."
-    ),
+    in_decibels("For a cell: the mean SNR with all its power on one channel; by default 16.5."),
 ]
 LeasePrice = Annotated[
     str | None,
