@@ -48,3 +48,9 @@ def test_permits_are_void_and_a_revocation_since_the_backup_still_holds():
     calls.permit("b", caps={"s1": 1}, **granted)
     assert {each.channel for each in calls.step(0, **LOADED).allocations} & {"s1", "l1"} == {"s1"}
     assert pmc.restore(backup).permit_reports(T0)["a"].status == "void"
+
+
+def test_a_stored_quantity_that_is_now_refused_as_ambiguous_keeps_its_meaning():
+    fields = StoredCalls(licensed(), T0).fields
+    fields[b"config"] = fields[b"config"].replace(b"100 ms", b"1.500 ms")
+    assert pmc.CellFormat().decode(fields).cell.slot_seconds == pytest.approx(0.0015)

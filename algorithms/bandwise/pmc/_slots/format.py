@@ -15,6 +15,7 @@ from bandwise._model.cell import Cell
 from bandwise._model.receipts import KEPT_RECEIPTS
 from bandwise._model.reports import ClosedSlot
 from bandwise._model.times import Moment
+from bandwise._model.units import unambiguous
 from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.tables import LEDGER, Queues
 from bandwise.pmc._slots import format_1, format_2, ring
@@ -198,7 +199,7 @@ class CellFormat:
     def _controller(self, config: bytes) -> Controller:
         controller = self._controllers.get(config)
         if controller is None:
-            controller = self._controllers[config] = Controller(Cell.read(config))
+            controller = self._controllers[config] = Controller(Cell.read(unambiguous(config)))
         return controller
 
 
