@@ -87,8 +87,9 @@ def demo(
 
 def replay(
     sweeps: recordings.Sweeps,
-    channel_width: recordings.Width,
+    channel_width: recordings.Width = None,
     band: recordings.Band = None,
+    plan: recordings.Plan = None,
     cell: Annotated[
         Path | None,
         typer.Option(help="A cell of these channels; by default the one that survey would write."),
@@ -123,7 +124,7 @@ def replay(
 
     if gains is None and (gains_column or gains_unit):
         raise Invalid("--gains-column and --gains-unit describe the file given as --gains")
-    survey = recordings.read_survey(sweeps, channel_width, band, floor_db, margin_db)
+    survey = recordings.read_survey(sweeps, channel_width, band, floor_db, margin_db, plan)
     if live:
         if cell or not url:
             raise Invalid("needs --url, and takes the place of --cell", field="--live")
@@ -132,7 +133,12 @@ def replay(
         chosen = read_cell(cell) if cell else recordings.example_cell(survey, collision_tolerance)
     scenario, assumed = scenarios.around(chosen, snr_db, lease_price)
     models: dict[str, Any] = {
-        "primary_users": {"model": "recording", "path": str(sweeps), "channel_width": channel_width}
+        "primary_users": {
+            "model": "recording",
+            "path": str(sweeps),
+            "channel_width": channel_width,
+            "plan": plan,
+        }
     }
     if gains:
         fading = {"model": "trace", "path": str(gains), "column": gains_column, "unit": gains_unit}
