@@ -6,7 +6,7 @@ import pytest
 
 from bandwise import Cell
 from bandwise_service._cli.changes import cell_changes
-from tests.support.cells import small
+from tests.support.cells import sensing, small
 from tests.support.service import ROOT
 
 REAL = json.loads((ROOT / "examples/real-units.json").read_text())
@@ -51,6 +51,11 @@ def leasing(**fields):
         ({}, {"slot_length": "5 ms"}, ['~ slot_length: "10 ms" → "5 ms"']),
         ({}, {"max_power": "33 dBm"}, ["~ max_power: 4 W → 1.995 W"]),
         ({}, {"max_power": "4.00001 W"}, ["~ max_power: 4 W → 4.00001 W"]),
+        (
+            {"channels": [sensing("c", 0.005)]},
+            {"channels": [sensing("c", 0.0005)]},
+            ["~ channels.c.collision_tolerance: 1800 collisions an hour → 180 collisions an hour"],
+        ),
         ({}, {"price_hold": "5 min"}, ["+ price_hold: 5 min"]),
         (
             leasing(frequency="3625 MHz", lease_price="2 EUR/h"),

@@ -95,6 +95,7 @@ def _as_written(cell: Cell) -> dict[str, Any]:
     if cell.slot_seconds:
         for name in ("target_delay", "price_hold", "lease_term"):
             units[name] = lambda slots: terms.duration(cell, slots)
+        units["collision_tolerance"] = lambda _: terms.collisions(cell)
         units |= dict.fromkeys(("cost", "lease_price"), lambda _: terms.profit(cell))
     for part in (fields, *fields["channels"], *fields["areas"], *fields["sensing_technologies"]):
         for name in units.keys() & part.keys():

@@ -71,6 +71,13 @@ def price(cell: Stated) -> Unit:
     return Unit(1, f"{cell.currency or ''} per packet".strip())
 
 
+def collisions(cell: Stated) -> Unit:
+    """For a tolerance, which is in collisions a slot."""
+    if cell.slot_seconds:
+        return Unit(3600 / cell.slot_seconds, "collisions an hour")
+    return Unit(1, "collisions a slot")
+
+
 def duration(cell: Stated, slots: float) -> Unit:
     """A unit that suits this many slots."""
     if not cell.slot_seconds:
