@@ -20,18 +20,49 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.cell }} has stopped calling: check its agent."
+      # A change of cause would start `for` again, so these two ask the count of areas whether the
+      # trouble has lasted: for three quarters of the last five minutes.
       - alert: BandwiseDelayOverTarget
-        expr: max by (cell) (bandwise_cell_delay_ratio) > 1.25 unless max by (cell) (bandwise_cell_silent) == 1
-        for: 5m
+        expr: >-
+          max by (cell, cause) (max_over_time(bandwise_cell_problem{kind="delay_not_held"}[2m]))
+          and on (cell) quantile_over_time(0.25, bandwise_cell_late_areas[5m]) > 0
+          unless on (cell) bandwise_cell_silent == 1
+        for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "An area of {{ $labels.cell }} waits far longer than its target_delay."
+          summary: "An area of {{ $labels.cell }} cannot hold its target_delay ({{ $labels.cause }}): see bandwise cells why {{ $labels.cell }}."
       - alert: BandwiseAreaUnserved
-        expr: max by (cell) (bandwise_cell_unserved_areas) > 0 unless max by (cell) (bandwise_cell_silent) == 1
-        for: 5m
+        expr: >-
+          max by (cell, cause) (max_over_time(bandwise_cell_problem{kind=~"closed|not_delivering"}[2m]))
+          and on (cell) quantile_over_time(0.25, bandwise_cell_unserved_areas[5m]) > 0
+          unless on (cell) bandwise_cell_silent == 1
+        for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "An area of {{ $labels.cell }} has stopped selling: its channels are too weak or too dear."
+          summary: "An area of {{ $labels.cell }} is closed or delivers nothing ({{ $labels.cause }}): see bandwise cells why {{ $labels.cell }}."
+      - alert: BandwiseWrongUnits
+        expr: >-
+          max by (cell) (bandwise_cell_problem{kind="wrong_units"})
+          unless on (cell) bandwise_cell_silent == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Far more arrives in {{ $labels.cell }} than its demand allows: check that its agent sends packets, not bytes."
+      - alert: BandwisePermitEnding
+        expr: >-
+          max by (cell) (bandwise_cell_problem{kind="permit_ending"})
+          unless on (cell) bandwise_cell_silent == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A permit of {{ $labels.cell }} is about to run out: check its link to the spectrum database."
+      # A database may leave some channels out for good, so `not_covered` alone raises no alert.
+      - alert: BandwiseNoPermit
+        expr: >-
+          max by (cell, cause) (bandwise_cell_problem{kind="no_permit", cause!="not_covered"})
+          unless on (cell) bandwise_cell_silent == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "A channel of {{ $labels.cell }} has no permit ({{ $labels.cause }}), and gets no power: see bandwise cells permit {{ $labels.cell }}."
       - alert: BandwiseErrorRate
         expr: >-
           sum by (instance) (rate(bandwise_errors_total[5m]))
@@ -49,12 +80,12 @@ groups:
       - alert: BandwiseSlowCalls
         expr: >-
           histogram_quantile(0.99, sum by (le, instance) (
-            rate(bandwise_request_duration_seconds_bucket{route=~"step|plan|allocation"}[5m])
+            rate(bandwise_request_duration_seconds_bucket{route=~"step|plan|allocation|slots"}[5m])
           )) > 0.005
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "One call in a hundred on {{ $labels.instance }} takes over half a 10 ms slot."
+          summary: "One request in a hundred on {{ $labels.instance }} takes over half a 10 ms slot."
       - alert: BandwiseRecordsUnreported
         expr: max by (kind) (bandwise_records_unreported) > 0
         for: 10m

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple, TypeVar
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from bandwise import CellReport, CellStatus, __version__
 from bandwise.admission import PoolState
 from bandwise.pmc import CellState
 from bandwise_service._api.status import status_of
 from bandwise_service._errors import NotFound, StoreUnavailable, Unreadable
+from bandwise_service._runtime import clock
 from bandwise_service._settings import Settings
 from bandwise_service._storage.repository import Repository, compute
 from bandwise_service._telemetry import metrics
@@ -27,6 +29,7 @@ SCRAPE_SECONDS = 6.0
 """For cells, and again for pools."""
 _READERS = 4
 _HELP = {
+    "build_info": "Always 1, with this instance's version as a label.",
     "store_up": "Whether the store took a write, and answered, in this scrape.",
     "records": "Cells or pools in the store.",
     "records_unreported": "Cells or pools with no series: past the limit, or unreadable.",
@@ -45,6 +48,10 @@ _HELP = {
     "cell_backlog_bound_ratio": "The fullest area's backlog over that at which it closes.",
     "cell_delay_ratio": "The slowest area's recent delay over its target_delay.",
     "cell_unserved_areas": "Areas that cannot be served, and so do not sell.",
+    "cell_late_areas": "Areas that cannot hold their target_delay.",
+    "cell_problem": "1 while the cell has a problem of this kind and cause; else absent.",
+    "cell_unpermitted_channels": "Channels that need a permit and have none.",
+    "cell_permit_remaining_seconds": "Time until the first permitted channel loses its permit.",
     "area_delay_slots": "An area's recent mean delay.",
     "cell_collision_budget_ratio": "The longest collision queue over collision_burst.",
     "cell_price": "The mean of the areas' prices in the last closed slot.",
@@ -97,7 +104,7 @@ class Scraper:
             samples += await self._read(self._pools, _of_pool)
         except StoreUnavailable:
             writable = False
-        samples.append(Sample("store_up", writable))
+        samples += Sample("store_up", writable), Sample("build_info", 1, {"version": __version__})
         return await compute(True, _render, samples)
 
     async def _read(
@@ -124,7 +131,7 @@ class Scraper:
         ]
 
     def _of_cell(self, state: CellState, age: float | None) -> Iterator[Sample]:
-        cell, report = state.cell, state.report()
+        cell, report = state.cell, state.report(clock.now())
         totals, burst, status = (
             report.totals,
             cell.collision_burst,
@@ -151,7 +158,7 @@ class Scraper:
         yield Sample("cell_backlog_bound_ratio", max(fullness, default=0))
         if status.delay is not None and status.target_delay:
             yield Sample("cell_delay_ratio", status.delay / status.target_delay)
-        yield Sample("cell_unserved_areas", sum(a.status == "unserved" for a in areas.values()))
+        yield from _of_problems(report, status)
         for name, area in areas.items():
             if area.delay is not None:
                 yield Sample("area_delay_slots", area.delay, {"area": name})
@@ -173,6 +180,19 @@ class Scraper:
                 "channel_estimated_collisions_total", report.estimated_collisions[channel], labels
             )
             yield Sample("channel_collision_budget_ratio", queue / burst, labels)
+
+
+def _of_problems(report: CellReport, status: CellStatus) -> Iterator[Sample]:
+    for trouble in ("unserved", "late"):
+        count = sum(area.status == trouble for area in report.areas.values())
+        yield Sample(f"cell_{trouble}_areas", count)
+    for problem in status.problems:
+        yield Sample("cell_problem", 1, {"kind": problem.kind, "cause": problem.cause or ""})
+    if report.permitted:
+        without = sum(channel.seconds_left is None for channel in report.permitted.values())
+        yield Sample("cell_unpermitted_channels", without)
+    if status.permit_seconds_left is not None:
+        yield Sample("cell_permit_remaining_seconds", status.permit_seconds_left)
 
 
 def _of_pool(state: PoolState, _: float | None) -> Iterator[Sample]:

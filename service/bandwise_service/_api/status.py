@@ -9,10 +9,12 @@ from starlette.responses import Response
 
 from bandwise import CellReport, CellStatus
 from bandwise.pmc import CellState
+from bandwise_service._api.attention import problems_of
 from bandwise_service._api.exchange import answer
 from bandwise_service._api.openapi import Routes
 from bandwise_service._api.resources import PAGING, Resource
 from bandwise_service._errors import NotFound, Unreadable
+from bandwise_service._runtime import clock
 from bandwise_service._storage.repository import compute
 
 SILENT_SECONDS, SILENT_SLOTS = 10.0, 10
@@ -52,6 +54,11 @@ def status_of(name: str, state: CellState, report: CellReport, age: float | None
         slot_seconds=cell.slot_seconds,
         packet_bits=cell.packet_bits,
         currency=cell.currency,
+        problems=problems_of(report),
+        permit_seconds_left=min(
+            (c.seconds_left for c in report.permitted.values() if c.seconds_left is not None),
+            default=None,
+        ),
     )
     troubles = {area.status for area in areas.values()}
     if report.last_slot is None:
@@ -70,7 +77,8 @@ def add_status_routes(routes: Routes, cells: Resource[CellState]) -> None:
 
     async def read(name: str, token: bytes | None = None) -> CellStatus:
         state, age = await repository.read_with_age(name, token)
-        return status_of(name, state, await compute(repository.is_large(state), state.report), age)
+        report = await compute(repository.is_large(state), state.report, clock.now())
+        return status_of(name, state, report, age)
 
     async def try_to_read(name: str) -> CellStatus | None:
         try:

@@ -1,12 +1,11 @@
 """The `bandwise` command. Each subcommand imports what it needs when run, to keep --help quick."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from bandwise import BandwiseError, Invalid
+from bandwise import BandwiseError, Invalid, __version__
 from bandwise_service._cli import (
     data,
     fleet,
@@ -37,20 +36,18 @@ app = helping.group(
     },
 )
 app.add_typer(
-    helping.group(
-        "List, show, apply and delete cells, and make their tokens.", fleet.CELL_COMMANDS
-    ),
+    helping.group("Manage cells, their permits and their tokens.", fleet.CELL_COMMANDS),
     name="cells",
 )
 app.add_typer(
-    helping.group("The same for pools, which serve admission policies.", fleet.POOL_COMMANDS),
+    helping.group("Manage pools, which serve admission policies.", fleet.POOL_COMMANDS),
     name="pools",
 )
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(version("bandwise"))
+        print(__version__)
         raise typer.Exit
 
 

@@ -40,6 +40,8 @@ def status(url: Url = LOCAL, token: Token = None, as_json: Json = False) -> None
         print_json({"cells": msgspec.to_builtins(cells)})
     elif cells:
         print_table(map(tables.status_row, cells), *tables.STATUS_HEADINGS)
+        if details := [f"{c.cell}: {problem.detail}" for c in cells for problem in c.problems]:
+            print("", *details, sep="\n")
     else:
         print("There are no cells. Make one with: bandwise cells apply ID FILE")
 
@@ -50,7 +52,9 @@ def show_cell(name: Name, url: Url = LOCAL, token: Token = None, as_json: Json =
         cell, version = client.get_cell(name)
         if as_json:
             return print_json(cell.model_dump(exclude_none=True) | {"config_version": version})
-        return print_table(tables.cell_rows(cell, version, client.state(name)))
+        rows = tables.cell_rows(cell, version, client.state(name))
+        problems = client.cell_status(name).problems
+    return print_table(rows + [("Problem", problem.detail) for problem in problems])
 
 
 def apply_cell(
