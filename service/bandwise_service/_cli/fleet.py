@@ -14,6 +14,7 @@ from bandwise_service._cli import fleet_tables as tables
 from bandwise_service._cli.changes import Change, cell_changes, changes
 from bandwise_service._cli.connecting import LOCAL, Name, Url, connect
 from bandwise_service._cli.output import Json, Token, note, print_json, print_table
+from bandwise_service._cli.permits import permit
 from bandwise_service._cli.policy_words import result_rows
 from bandwise_service._cli.solve import read_model_file
 
@@ -178,5 +179,5 @@ def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
     return {"list": list_ids, "delete": delete, "token": make_token}
 
 
-CELL_COMMANDS = {"apply": apply_cell, "show": show_cell} | _common("cell")
+CELL_COMMANDS = {"apply": apply_cell, "show": show_cell, "permit": permit} | _common("cell")
 POOL_COMMANDS = {"apply": apply_pool, "show": show_pool} | _common("pool")

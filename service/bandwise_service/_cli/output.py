@@ -15,6 +15,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same draws.")]
 Slots = Annotated[int, typer.Option(min=1, max=10**12, help="How many slots to run.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf file.")]
+Zone = Annotated[
+    str | None,
+    typer.Option(
+        show_default="this machine's", help="The time zone, as in Europe/Berlin, UTC or +05:30."
+    ),
+]
 Token = Annotated[
     str | None,
     typer.Option(envvar="BANDWISE_ADMIN_TOKEN", help="The token for the service at --url."),
@@ -29,14 +35,19 @@ def note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def print_table(rows: Iterable[Iterable[object]], *headings: str) -> None:
-    """Plain aligned text, so that no id or file name is taken for markup."""
+def print_table(rows: Iterable[Iterable[object]], *headings: str, numbers: bool = False) -> None:
+    """Plain aligned text, so that no id or file name is taken for markup.
+
+    With `numbers`, every column but the first is aligned on the right.
+    """
     cells = [[str(cell) for cell in row] for row in ([headings] if headings else []) + list(rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        print(
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        aligned = (
+            cell.rjust(widths[n]) if numbers and n else cell.ljust(widths[n])
+            for n, cell in enumerate(row)
         )
+        print("  ".join(aligned).rstrip())
 
 
 @contextmanager
