@@ -17,6 +17,7 @@ from bandwise_service._cli.output import Json, Token, note, print_json, print_ta
 from bandwise_service._cli.permits import permit
 from bandwise_service._cli.policy_words import result_rows
 from bandwise_service._cli.solve import read_model_file
+from bandwise_service._cli.why import why
 
 File = Annotated[Path, typer.Argument(help="Its JSON file.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show what would change.")]
@@ -179,5 +180,7 @@ def _common(kind: Literal["cell", "pool"]) -> dict[str, Any]:
     return {"list": list_ids, "delete": delete, "token": make_token}
 
 
-CELL_COMMANDS = {"apply": apply_cell, "show": show_cell, "permit": permit} | _common("cell")
+CELL_COMMANDS = {"apply": apply_cell, "show": show_cell, "why": why, "permit": permit} | _common(
+    "cell"
+)
 POOL_COMMANDS = {"apply": apply_pool, "show": show_pool} | _common("pool")
