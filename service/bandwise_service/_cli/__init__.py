@@ -14,6 +14,7 @@ from bandwise_service._cli import (
     live,
     load,
     recordings,
+    report,
     serve,
     solve,
 )
@@ -28,6 +29,7 @@ app = helping.group(
         "replay": live.replay,
         "serve": serve.serve,
         "status": fleet.status,
+        "report": report.report,
         "solve": solve.solve,
         "load": load.load,
         "export": data.export,
