@@ -1,13 +1,18 @@
 """The console and /docs, in real Chromium."""
 
+import re
 import socket
 import subprocess
+import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from bandwise_service._api import examples
-from tests.support.cells import BOTH_IDLE, SEEN, small
+from tests.support.cells import BOTH_IDLE, SEEN, leasing, small
+from tests.support.commands import bandwise
+from tests.support.past import live_through, mast
 from tests.support.servers import fixed_port, wait_until
 from tests.support.service import Service
 
@@ -112,6 +117,39 @@ def test_fifty_cells_open_worst_first_and_fit_a_phone(page, tmp_path):
         page.click("text=mast-31")
         expect(page.locator("#charts h3").nth(1)).to_have_text("Price, <b>€/GB")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_month_of_books_and_each_channels_reason_fit_a_phone(page, service, name, tmp_path):
+    now, config = time.time(), mast(collision_detection=0.9)
+    config["channels"] += [leasing("cbrs", needs_permit=True), leasing("hourly", lease_term="3 h")]
+    config["areas"][0]["id"] = "constructor"
+    times = [now - 3600 * n for n in range(24 * 32, -1, -1)]
+    log = live_through(service, name, config, times, {times[-9]: ["tv22"] * 11})
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{service.url}/#cells/{name}")
+    for button, length, count in (("Day", 3600, 24), ("Week", 3600, 168), ("Month", 86400, 30)):
+        page.click(f"#ranges >> text={button}")
+        # The running period is the last bar. It may have turned since the slots were run.
+        starts = ((now // length + turned - count) * length for turned in (1, 2))
+        earned = (sum(s.revenue - s.cost for s in log if s.time >= start) for start in starts)
+        either = "|".join(f"{amount:,.2f} EUR" for amount in earned)
+        expect(page.locator("#earned dd").first).to_have_text(re.compile(either))
+    assert page.locator("#periods canvas").last.evaluate(COUNT_COLLISION_PIXELS) > 0
+    rows = page.locator("#channels tr")
+    expect(rows.nth(2)).to_contain_text(re.compile(r"tv22It is resting.*returns in [\d.]+ [hd]"))
+    expect(page.locator("#problems")).to_contain_text("cbrs has no permit. None has been put.")
+    issued = datetime.now(UTC)
+    permit = {"caps": {"cbrs": 0.5}, "issued": str(issued), "expires": str(issued + timedelta(3))}
+    service.http.put(f"/v1/cells/{name}/permits/p", json=permit).raise_for_status()
+    expect(rows.nth(4)).to_contain_text("27.0 dBm, 3 d left")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    bandwise("report", name, "--from", "30d", "--html", tmp_path / "p.html", "--url", service.url)
+    page.goto("about:blank")
+    page.set_content((tmp_path / "p.html").read_text())
+    expect(page.locator("section").first).to_contain_text("notice 90% of collisions")
+    assert page.locator("section .bars").nth(2).bounding_box()["height"] > 10
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_the_pages_work_behind_a_proxys_path_prefix(page, guarded, tool, tmp_path):

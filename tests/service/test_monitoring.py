@@ -4,14 +4,16 @@ import json
 import os
 import re
 import subprocess
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from bandwise import __version__
 from bandwise_service._api import examples
-from tests.support.cells import BOTH_IDLE, SEEN, small
+from tests.support.cells import BOTH_IDLE, SEEN, leasing, small
 from tests.support.commands import bandwise
 from tests.support.servers import fixed_port, wait_until
 from tests.support.service import ROOT, Service
@@ -69,6 +71,12 @@ def test_counts_are_right_across_workers_and_labels_are_bounded(workers, name):
     assert not any("nowhere" in str(key) or key[0].startswith("channel_") for key in after)
     workers.http.delete(f"/v1/cells/{name}")
     assert not any(name in key for key in scrape(workers))
+
+
+def test_the_command_the_console_and_a_metric_give_the_version(service):
+    assert bandwise("--version").stdout == f"{__version__}\n"
+    assert f'<span id="version">{__version__}</span>' in service.http.get("/").text
+    assert scrape(service)["build_info", __version__] == 1
 
 
 def test_the_usual_call_is_one_round_trip(service, cell):
@@ -144,6 +152,11 @@ def test_a_real_prometheus_has_data_for_every_dashboard_query_and_alert(workers,
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as prometheus:
         try:
             workers.put("steady", small(target_delay=10))
+            needing = [leasing(name, needs_permit=True) for name in ("with", "without")]
+            workers.put("licensed", small(channels=needing))
+            now = datetime.now(UTC)
+            permit = {"caps": {"with": 1}, "issued": str(now), "expires": str(now + timedelta(1))}
+            workers.http.put("/v1/cells/licensed/permits/p", json=permit).raise_for_status()
             for slot in range(12):
                 bandwise(
                     "load", "--url", workers.url, "--cells", 3, "--slot-ms", 50, "--seconds", 1

@@ -4,17 +4,21 @@ from pathlib import Path
 
 from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
-from starlette.responses import FileResponse, HTMLResponse
+from starlette.responses import HTMLResponse
 from starlette.staticfiles import StaticFiles
+
+from bandwise import __version__
 
 _FILES = Path(__file__).parent / "static"
 _POLICY = "default-src 'self'; frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
 
 
 def add_console(app: FastAPI) -> None:
+    page = (_FILES / "index.html").read_text("utf-8").replace("{version}", __version__)
+
     @app.get("/", include_in_schema=False)
-    async def console() -> FileResponse:
-        return FileResponse(_FILES / "index.html", headers={"content-security-policy": _POLICY})
+    async def console() -> HTMLResponse:
+        return HTMLResponse(page, headers={"content-security-policy": _POLICY})
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> HTMLResponse:

@@ -1,4 +1,4 @@
-// Canvas drawing: line charts, and the map of channels by slot.
+// Canvas drawing: line charts, bars on a clock axis, and the map of channels by slot.
 
 import { format } from "./terms.js";
 
@@ -6,6 +6,7 @@ const LINES = ["#2166ac", "#e08214", "#1b8a6b", "#8e44ad", "#7f8c8d", "#b2432f"]
 const ROW = 14;
 const MAP_PIXELS = 4096;
 const MAP_COLUMNS = 100;
+const LEAST_CAPTION = 120; // Pixels.
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
@@ -39,24 +40,47 @@ function ticks(values) {
   return Array.from({ length: Math.max(Math.ceil(high / step) - first, 1) + 1 }, (_, n) => (first + n) * step || 0);
 }
 
-// `points` are {x, values: Map of name to number}; `unit` names x.
-export function drawLines(canvas, points, unit) {
-  const { pen, width, height } = prepare(canvas);
-  if (!points.length) return label(pen, `No ${unit}s yet`, width / 2, height / 2, "center");
-  const names = [...points.at(-1).values.keys()].slice(0, LINES.length);
-  const all = points.flatMap((point) => names.map((name) => point.values.get(name) ?? 0));
-  const levels = ticks(all);
-  const [low, high] = [levels[0], levels.at(-1)];
-  const [first, last] = [points[0].x, points.at(-1).x];
-  const [left, top, bottom] = [widest(pen, levels.map(format)) + 8, names.length > 1 ? 24 : 8, height - 22];
-  const x = (value) => left + ((value - first) / (last - first || 1)) * (width - left - 2);
-  const y = (value) => bottom - ((value - low) / (high - low || 1)) * (bottom - top);
+// Returns where the plot begins, and the height of a value.
+function drawLevels(pen, values, width, top, bottom) {
+  const levels = ticks(values);
+  const left = widest(pen, levels.map(format)) + 8;
+  const y = (value) => bottom - ((value - levels[0]) / (levels.at(-1) - levels[0])) * (bottom - top);
   for (const level of levels) {
     pen.fillStyle = colour("rule");
     pen.fillRect(left, y(level), width, 1);
     pen.fillStyle = colour("quiet");
     label(pen, format(level), left - 4, y(level), "right");
   }
+  return { left, y };
+}
+
+// `bars` are {start, end, value}, and `axis` is {from, to, marks: [{at, text}]}, in milliseconds.
+// A bar below 0 or above `limit` is red.
+export function drawBars(canvas, bars, axis, limit = null) {
+  const { pen, width, height } = prepare(canvas);
+  const { left, y } = drawLevels(pen, [limit ?? 0, ...bars.map((bar) => bar.value)], width, 8, height - 22);
+  const x = (time) => left + ((time - axis.from) / (axis.to - axis.from)) * (width - left);
+  for (const { at, text } of axis.marks) {
+    const half = widest(pen, [text]) / 2;
+    pen.fillRect(x(at), height - 22, 1, 5);
+    if (x(at) >= half && x(at) + half <= width) label(pen, text, x(at), height - 6, "center");
+  }
+  for (const { start, end, value } of bars) {
+    pen.fillStyle = colour(value < 0 || (limit && value > limit * 1.000001) ? "collision" : "power");
+    const room = x(end) - x(start);
+    pen.fillRect(x(start), y(0), room > 4 ? room - 1 : room + 0.3, y(value) - y(0));
+  }
+}
+
+// `points` are {x, values: Map of name to number}; `unit` names x.
+export function drawLines(canvas, points, unit) {
+  const { pen, width, height } = prepare(canvas);
+  if (!points.length) return label(pen, `No ${unit}s yet`, width / 2, height / 2, "center");
+  const names = [...points.at(-1).values.keys()].slice(0, LINES.length);
+  const all = points.flatMap((point) => names.map((name) => point.values.get(name) ?? 0));
+  const [first, last] = [points[0].x, points.at(-1).x];
+  const { left, y } = drawLevels(pen, all, width, names.length > 1 ? 24 : 8, height - 22);
+  const x = (value) => left + ((value - first) / (last - first || 1)) * (width - left - 2);
   label(pen, `${unit} ${format(first)}`, left, height - 6, "left");
   label(pen, format(last), width - 2, height - 6, "right");
   const share = (width - left) / names.length;
@@ -71,7 +95,8 @@ export function drawLines(canvas, points, unit) {
   });
 }
 
-export function drawMap(canvas, channels, slots) {
+// `captionOf` gives the words for a channel that is left alone, whose row would otherwise be blank.
+export function drawMap(canvas, channels, slots, captionOf) {
   const row = Math.max(1, Math.min(ROW, Math.floor(MAP_PIXELS / channels.length)));
   canvas.style.height = `${channels.length * row + 18}px`;
   const { pen, width, height } = prepare(canvas);
@@ -87,6 +112,7 @@ export function drawMap(canvas, channels, slots) {
   if (shown.length > 30) label(pen, format(shown.at(-1).slot), left + shown.length * column, height - 6, "right");
   const colours = Object.fromEntries(["busy", "idle", "power", "lease", "collision"].map((k) => [k, colour(k)]));
   const most = shown.reduce((top, slot) => slot.allocations.reduce((t, a) => Math.max(t, a.power), top), 0);
+  const blankFrom = new Map();
   shown.forEach((slot, t) => {
     const marks = new Map();
     for (const id of Object.keys(slot.sense)) marks.set(id, ["busy", 0.6]);
@@ -98,9 +124,17 @@ export function drawMap(canvas, channels, slots) {
     for (const id of slot.collisions) marks.set(id, ["collision", 1]);
     for (const [id, [kind, strength]] of marks) {
       if (!rows.has(id)) continue;
+      blankFrom.set(id, t + 1);
       pen.fillStyle = colours[kind];
       pen.globalAlpha = strength;
       pen.fillRect(left + t * column, rows.get(id) * row, Math.max(column - 1, 1), Math.max(row - 1, 1));
     }
+  });
+  pen.globalAlpha = 1;
+  pen.fillStyle = colour("quiet");
+  channels.forEach(({ id }, n) => {
+    const from = blankFrom.get(id) ?? 0;
+    const x = left + from * column + 2;
+    if (row === ROW && from < shown.length && width - x > LEAST_CAPTION) label(pen, captionOf(id), x, n * row + ROW / 2, "left", width - x);
   });
 }

@@ -1,5 +1,6 @@
 // Polls the service for the page that the address names, and keeps the token.
 
+import { chooseRange } from "./books.js";
 import { overview } from "./overview.js";
 import { byId } from "./parts.js";
 import { cellView, poolView } from "./views.js";
@@ -73,5 +74,10 @@ byId("login").addEventListener("submit", (event) => {
   refresh();
 });
 byId("filter").addEventListener("input", () => shown.draw?.());
+byId("ranges").addEventListener("click", ({ target }) => {
+  if (!target.value) return;
+  chooseRange(target.value);
+  refresh();
+});
 addEventListener("hashchange", refresh);
 refresh();

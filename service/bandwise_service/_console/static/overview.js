@@ -1,15 +1,25 @@
 // Every cell in one table, worst first, and the pools.
 
-import { badge, budget, byId, element, fillTable } from "./parts.js";
+import { badge, budget, byId, element, fillColumns, fillTable } from "./parts.js";
 import { format, showAge, showDelay, showProfit } from "./terms.js";
+import { CONDITIONS, headline } from "./words.js";
 
-const CONDITIONS = ["unreadable", "silent", "over_budget", "unserved", "late", "new", "live"];
-const HEADINGS = ["Cell", "Condition", "Last slot", "Mean profit", "Delay against target", "Budget spent", "Unsettled slots"];
 const MAX_LISTED = 300;
 
 // Budgets are ranked in quarters, so that rows do not change places at every poll.
-const rank = (cell) => 10 * CONDITIONS.indexOf(cell.condition) - Math.min(Math.floor(4 * cell.budget_spent), 9);
+const rank = (cell) => 10 * CONDITIONS.indexOf(headline(cell)) - Math.min(Math.floor(4 * cell.budget_spent), 9);
 const link = (kind, name) => element("a", { href: `#${kind}/${name}` }, name);
+
+const COLUMNS = {
+  Cell: (cell) => link("cells", cell.cell),
+  Condition: (cell) => badge(headline(cell)),
+  "Last slot": showAge,
+  "Mean profit": showProfit,
+  "Delay against target": (cell) => showDelay(cell, cell.delay, cell.target_delay),
+  "Budget spent": (cell) => budget(cell.budget_spent),
+  "Unsettled slots": (cell) => format(cell.unsettled_slots),
+  Problem: ({ problems }) => problems[0] && problems[0].detail + (problems.length > 1 ? ` (${problems.length - 1} more)` : ""),
+};
 
 async function all(get, path, field) {
   const found = [];
@@ -26,18 +36,9 @@ export const overview = () => async (get) => {
   return () => {
     const wanted = (name) => name.includes(byId("filter").value);
     const matching = cells.filter((cell) => wanted(cell.cell)).sort((a, b) => rank(a) - rank(b));
-    const counts = CONDITIONS.map((condition) => [condition, cells.filter((cell) => cell.condition === condition).length]);
+    const counts = CONDITIONS.map((condition) => [condition, cells.filter((cell) => headline(cell) === condition).length]);
     byId("counts").replaceChildren(...counts.filter(([, n]) => n).map(([condition, n]) => element("span", {}, `${n} `, badge(condition))));
-    const row = (cell) => [
-      link("cells", cell.cell),
-      badge(cell.condition),
-      showAge(cell),
-      showProfit(cell),
-      showDelay(cell, cell.delay, cell.target_delay),
-      budget(cell.budget_spent),
-      format(cell.unsettled_slots),
-    ];
-    fillTable(byId("cells"), HEADINGS, matching.slice(0, MAX_LISTED).map(row));
+    fillColumns(byId("cells"), COLUMNS, matching.slice(0, MAX_LISTED));
     byId("cells").hidden = !cells.length;
     byId("empty").hidden = cells.length > 0;
     byId("more").textContent = matching.length > MAX_LISTED ? `The worst ${MAX_LISTED} of ${matching.length}. Filter to see others.` : "";

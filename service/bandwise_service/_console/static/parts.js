@@ -28,5 +28,18 @@ export function fillTable(table, headings, rows) {
       if (!row.cells[k]) row.append(cell);
       else if (!row.cells[k].isEqualNode(cell)) row.cells[k].replaceWith(cell);
     });
+    while (row.cells.length > cells.length) row.deleteCell(-1);
   });
+}
+
+// `columns` maps a heading to a function that gives an item's content. An empty column is left out.
+export function fillColumns(table, columns, items) {
+  const filled = Object.entries(columns).map(([heading, content]) => [heading, items.map(content)]);
+  const shown = filled.filter(([, contents]) => contents.some(Boolean));
+  fillTable(table, shown.map(([heading]) => heading), items.map((_, n) => shown.map(([, contents]) => contents[n] || "")));
+}
+
+export function fillFigures(list, figures) {
+  const figure = ([title, value]) => element("div", {}, element("dt", {}, title), element("dd", {}, value));
+  list.replaceChildren(...Object.entries(figures).map(figure));
 }

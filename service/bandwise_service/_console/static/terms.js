@@ -25,9 +25,23 @@ function timeUnit(seconds) {
   return seconds < 1 ? { factor: 1000, name: "ms" } : { factor: 1 / size, name };
 }
 
+export const showSeconds = (seconds) => show(seconds, timeUnit(seconds));
+
+export function durationUnit(cell, slots) {
+  const time = timeUnit(slots * cell.slot_seconds);
+  return cell.slot_seconds ? { factor: time.factor * cell.slot_seconds, name: time.name } : { factor: 1, name: "slots" };
+}
+
+// A cell does not keep the unit of its powers. One that describes a real radio has watts.
+export const powerUnit = (config) => ({ factor: 1, name: config.channel_width || config.channels.some((c) => c.needs_permit) ? "W" : "" });
+
+export function showMoney(cell, amount) {
+  const small = amount && Math.abs(amount) < 0.1;
+  return `${small ? format(amount) : amount.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 })} ${cell.currency ?? ""}`;
+}
+
 export function showDelay(cell, slots, target) {
-  const time = timeUnit((target ?? slots) * cell.slot_seconds);
-  const unit = cell.slot_seconds ? { factor: time.factor * cell.slot_seconds, name: time.name } : { factor: 1, name: "slots" };
+  const unit = durationUnit(cell, target ?? slots);
   if (slots === null) return "–";
   return target ? `${format(slots * unit.factor)} of ${show(target, unit)}` : show(slots, unit);
 }
