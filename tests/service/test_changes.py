@@ -48,7 +48,7 @@ def leasing(**fields):
             selling({"shape": "menu", "points": [["2 EUR/GB", "5 Mb/s"]]}),
             ['~ areas.a.demand.m.points: [["1 EUR/GB", "5 Mb/s"]] → [["2 EUR/GB", "5 Mb/s"]]'],
         ),
-        ({}, {"slot_length": "5 ms"}, ['~ slot_length: "10 ms" → "5 ms"']),
+        (leasing(), leasing() | {"slot_length": "5 ms"}, ['~ slot_length: "10 ms" → "5 ms"']),
         ({}, {"max_power": "33 dBm"}, ["~ max_power: 4 W → 1.995 W"]),
         ({}, {"max_power": "4.00001 W"}, ["~ max_power: 4 W → 4.00001 W"]),
         (

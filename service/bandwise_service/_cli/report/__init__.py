@@ -57,7 +57,7 @@ def report(
     zone: Zone = None,
     by: Annotated[
         Literal["minute", "hour", "day", "week", "month"] | None,
-        typer.Option(help="The length of a row; by default one that suits the range."),
+        typer.Option(help="The length of a row; by default one that suits the times."),
     ] = None,
     channel: Annotated[
         list[str] | None,
@@ -76,7 +76,7 @@ def report(
     token: Token = None,
     as_json: Json = False,
 ) -> None:
-    """Show what was earned, and how each channel was used, over a range of time."""
+    """Show what was earned, and how each channel was used, between two times."""
     dates, now = Calendar.named(zone), datetime.now(UTC)
     if channel and csv:
         raise Invalid("does not go with --csv, whose rows are of whole cells", field="--channel")
