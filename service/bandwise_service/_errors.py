@@ -24,7 +24,7 @@ class NotJson(BandwiseError):
 
 
 class StoreUnavailable(BandwiseError):
-    """The store gave no usable answer. A write may or may not have been applied, but whole."""
+    """The store gave no usable answer. A write was applied either fully or not at all."""
 
     code = "store_unavailable"
 
@@ -34,4 +34,4 @@ class Unreadable(StoreUnavailable):
 
 
 class Failure(BandwiseError):
-    """A command could not do its job, through no fault of its input."""
+    """A command failed, although its input was valid."""

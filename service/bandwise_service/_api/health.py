@@ -21,12 +21,12 @@ class Health:
 def add_health_routes(routes: Routes, records: Records, scraper: Scraper) -> None:
     @routes.add("GET", "/healthz", answers={200: Health})
     async def healthz(request: Request) -> Response:
-        """The process lives."""
+        """The process is running."""
         return answer(Health())
 
     @routes.add("GET", "/readyz", answers={200: Health})
     async def readyz(request: Request) -> Response:
-        """Every primary of the store takes a write, with the replicas that commits wait for."""
+        """Every primary of the store accepts a write, and the required replicas confirm it."""
         await records.ping()
         return answer(Health())
 

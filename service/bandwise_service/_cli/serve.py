@@ -38,15 +38,15 @@ def serve(
     no_auth: Annotated[bool | None, setting("no_auth", "Listen anywhere without a token.")] = None,
     tls_cert: Annotated[Path | None, setting("tls_cert", "Serve HTTPS: a PEM chain.")] = None,
     tls_key: Annotated[Path | None, setting("tls_key", "Its PEM key.")] = None,
-    cache_mb: Annotated[int | None, setting("cache_mb", "Cached state in each worker.")] = None,
+    cache_mb: Annotated[int | None, setting("cache_mb", "Each worker's cache, in MB.")] = None,
     metrics_cells: Annotated[
-        int | None, setting("metrics_cells", "The most cells, and pools, to give series.")
+        int | None, setting("metrics_cells", "The most cells, and pools, that get metrics.")
     ] = None,
     metrics_channels: Annotated[
-        bool | None, setting("metrics_channels", "Give each sensing channel series too.")
+        bool | None, setting("metrics_channels", "Give each sensing channel its own metrics.")
     ] = None,
-    solve_seconds: Annotated[float | None, setting("solve_seconds", "A pool's solve time.")] = None,
-    solve_mb: Annotated[int | None, setting("solve_mb", "A pool's solve memory.")] = None,
+    solve_seconds: Annotated[float | None, setting("solve_seconds", "Time limit to solve a pool.")] = None,
+    solve_mb: Annotated[int | None, setting("solve_mb", "Memory limit to solve a pool.")] = None,
     log_level: Annotated[str | None, setting("log_level", "debug, info, warning or error.")] = None,
 ) -> None:
     """Run the service. Set BANDWISE_ADMIN_TOKEN to require tokens."""

@@ -1,4 +1,4 @@
-"""Limits on this process: of its open files, of its life, and of its claim to the CPU."""
+"""This process's limits: open files, lifetime and CPU priority."""
 
 import ctypes
 import multiprocessing
@@ -38,7 +38,7 @@ def end_with_parent() -> None:
 
 
 def yield_to_slots(pid: int, niceness: int) -> None:
-    """Rank a process below the workers, the store and any agent on this machine.
+    """Give a process a lower priority than the workers, the store and any agent on this machine.
 
     A nice value limits its share of the CPU, but Linux still lets it finish its time slice while
     they wait. From 6.12 on, a process with a longer slice than theirs is interrupted at once.

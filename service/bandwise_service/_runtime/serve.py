@@ -55,7 +55,7 @@ def serve(settings: Settings, app: str = "bandwise_service._api.app:create_app")
         scheme = "https" if settings.tls_cert else "http"
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info(
-            "starting; the first start after an install compiles for about a minute",
+            "starting; the first start after an install compiles for a minute or two",
             extra={"url": f"{scheme}://{host}:{settings.port}", "workers": settings.workers},
         )
         uvicorn.run(
@@ -87,7 +87,7 @@ def _unwind(ending: int, _: object) -> None:
 def _check_exposure(settings: Settings) -> None:
     if not (settings.admin_token or settings.no_auth or is_loopback(settings.host)):
         raise Invalid(
-            "beyond loopback, anyone could change the cells; set BANDWISE_ADMIN_TOKEN, or pass "
+            "on this address anyone could change the cells; set BANDWISE_ADMIN_TOKEN, or pass "
             "--no-auth if something else guards the port",
             field="host",
         )
@@ -103,7 +103,7 @@ def _check_exposure(settings: Settings) -> None:
 
 
 def _check_port(settings: Settings) -> None:
-    """Say so now, rather than after the kernels have compiled."""
+    """Report a port that is taken now, rather than after the kernels have compiled."""
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
         with socket.socket(family) as probe:

@@ -66,7 +66,7 @@ def _main(seconds: float, megabytes: int) -> None:
     if sys.platform != "win32":
         import resource
 
-        # The limit on CPU time ends a solve whose worker is no longer there to.
+        # The limit on CPU time ends a solve even if its worker has died.
         limits = {
             resource.RLIMIT_AS: megabytes * 2**20,
             resource.RLIMIT_CPU: math.ceil(seconds) + 5,

@@ -20,7 +20,8 @@ from bandwise_service._telemetry.logs import log
 
 _LOCK_SECONDS = 3.0
 _MAX_SOCKET_PATH = 100
-# Waits on a pipe that only this process can write to, so it acts however this process ends.
+# Waits on a pipe that only this process can write to, so it stops the server however
+# this process ends.
 _WATCHDOG = ["/bin/sh", "-c", 'read _; kill "$0"']
 
 
@@ -58,7 +59,7 @@ def _socket_path(data_dir: Path) -> Path:
 
 @contextmanager
 def embedded_store(data_dir: Path, fsync: str = "always") -> Iterator[str]:
-    """Run the store on `data_dir` for the length of the block, and yield its URL."""
+    """Run the store on `data_dir` until the block ends, and yield its URL."""
     binary, folder = server_binary(), data_dir.resolve() / "store"
     try:
         data_dir.mkdir(parents=True, exist_ok=True)
@@ -110,7 +111,7 @@ class _Server:
             "appendonly": "yes",
             "appendfsync": fsync,
             "aof-load-truncated": "yes",  # A torn last write was never acknowledged.
-            # Each rewrite stalls all calls: larger stalls for longer, smaller misses more slots.
+            # Each rewrite stalls all calls. A larger size means longer stalls, but fewer.
             "auto-aof-rewrite-min-size": "64mb",
             "maxmemory-policy": "noeviction",
             "shutdown-on-sigterm": "force",  # Even with a full disk.
@@ -151,17 +152,17 @@ class _Server:
                 if probe.recv(64).startswith(b"+PONG"):
                     return
             time.sleep(0.02)
-        raise Failure(f"the embedded store did not start: {self._last_words()}")
+        raise Failure(f"the embedded store did not start: {self._log_tail()}")
 
     def supervise(self) -> None:
         pause = 0.0
         while True:
             started = time.monotonic()
             status = self._processes[0].wait()
-            self._dismiss_watchdog()
+            self._stop_watchdog()
             if self._stopping.is_set():
                 return
-            details = {"status": status, "said": self._last_words()}
+            details = {"status": status, "said": self._log_tail()}
             log.error("the embedded store died; restarting it", extra=details)
             pause = min(2 * pause + 0.05, 2.0) if time.monotonic() - started < 5 else 0.0
             self._stopping.wait(pause)
@@ -179,16 +180,16 @@ class _Server:
             except subprocess.TimeoutExpired:
                 server.kill()
                 server.wait()
-        self._dismiss_watchdog()
+        self._stop_watchdog()
 
-    def _dismiss_watchdog(self) -> None:
+    def _stop_watchdog(self) -> None:
         for watchdog in self._processes[1:]:
             watchdog.kill()
             watchdog.wait()
             if watchdog.stdin:
                 watchdog.stdin.close()
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
         with suppress(OSError):
             return " | ".join(self._log.read_text(errors="replace").splitlines()[-3:])
         return ""
