@@ -21,10 +21,12 @@ from bandwise_service._harness.load import Load, trial
 from bandwise_service._harness.private_service import LocalService
 from bandwise_service._storage.embedded import socket_url
 from bandwise_service.client import AsyncClient, Client
-from benchmarks.calls import CELLS, PAPER, BareSocket, send_steps, step_bodies, steps
+from benchmarks.calls import CELLS, PAPER, BareSocket, send_batches, send_steps, step_bodies, steps
+from benchmarks.timing import cpu_seconds
 from tests.support.release import as_released
 
-ROUNDS, SLOTS, CONNECTIONS = 15, 60, 16
+ROUNDS, SLOTS = 25, 12
+CELL_COUNT, CONNECTIONS, GROUP = 48, 16, 24
 
 
 @contextmanager
@@ -91,31 +93,54 @@ async def _await_steps(agent, part, times):
         agent.report(**happened)
 
 
+class Contender:
+    """One service with its own cells, and what each round of steps cost it."""
+
+    def __init__(self, prefix, service, scenario, together=False):
+        self.service, self.together = service, together
+        self.cells = [f"{prefix}-{k}" for k in range(CELL_COUNT)]
+        with Client(service.url) as client:
+            for cell in self.cells:
+                client.put_cell(cell, scenario.cell)
+        self.bodies = step_bodies(scenario, ROUNDS * SLOTS)
+        self.store = redis.from_url(socket_url(service.log.parent / "data"))
+        self.rates, self.cpu, self.written = [], [], []
+
+    def play(self, first):
+        url, pid, calls = self.service.url, self.service.process.pid, SLOTS * CELL_COUNT
+        bodies = self.bodies[first : first + SLOTS]
+        sent, cpu = self.store.info()["total_net_input_bytes"], cpu_seconds(pid)
+        started = time.perf_counter()
+        if self.together:
+            uvloop.run(send_batches(url, self.cells, bodies, GROUP, first))
+        else:
+            uvloop.run(send_steps(url, self.cells, bodies, CONNECTIONS, first))
+        self.rates.append(calls / (time.perf_counter() - started))
+        self.cpu.append((cpu_seconds(pid) - cpu) / calls)
+        self.written.append((self.store.info()["total_net_input_bytes"] - sent) / calls)
+
+    def over(self, other):
+        return median(a / b for a, b in zip(self.rates, other.rates, strict=True))
+
+
 def throughput():
+    """The same 48 cells each: 16 single calls at a time, or two requests of 24."""
     for fsync in ("always", "everysec"):
         with rivals(fsync, "floor", "release", "now") as services:
-            runs, rates, written = [], defaultdict(list), defaultdict(int)
-            for n, (label, service, scenario) in enumerate(contenders(services)):
-                cells = [f"c{n}-{k}" for k in range(CONNECTIONS)]
-                for cell in cells:
-                    Client(service.url).put_cell(cell, scenario.cell)
-                store = redis.from_url(socket_url(service.log.parent / "data"))
-                runs.append(
-                    (label, service.url, cells, step_bodies(scenario, ROUNDS * SLOTS), store)
-                )
+            runs = {
+                label: Contender(f"c{n}", service, scenario)
+                for n, (label, service, scenario) in enumerate(contenders(services))
+            }
+            runs[f"paper, {GROUP} a request"] = Contender("g", services["now"], PAPER, True)
             for first in range(0, ROUNDS * SLOTS, SLOTS):
-                for label, url, cells, bodies, store in runs:
-                    before, started = store.info()["total_net_input_bytes"], time.perf_counter()
-                    calls = uvloop.run(
-                        send_steps(url, cells, bodies[first : first + SLOTS], CONNECTIONS, first)
-                    )
-                    rates[label].append(len(calls) / (time.perf_counter() - started))
-                    written[label] += store.info()["total_net_input_bytes"] - before
-        for label, each in rates.items():
-            share = median(a / b for a, b in zip(each, rates["floor"], strict=True))
-            size = written[label] / (ROUNDS * SLOTS * CONNECTIONS)
+                for run in runs.values():
+                    run.play(first)
+        for label, run in runs.items():
             print(
-                f"fsync {fsync}, {label}: {median(each):,.0f} calls/s, {share:.2f} of the floor; {size:,.0f} bytes a call"
+                f"fsync {fsync}, {label}: {median(run.rates):,.0f} slots/s;"
+                f" {run.over(runs['floor']):.2f} of the floor, {run.over(runs['release']):.2f} of the release,"
+                f" {run.over(runs['paper']):.2f} of single paper calls;"
+                f" a slot takes {median(run.cpu) * 1e6:.0f} µs of the worker's CPU, and sends the store {median(run.written):,.0f} bytes"
             )
 
 

@@ -5,6 +5,8 @@ import socket
 import time
 from urllib.parse import urlsplit
 
+import msgspec
+
 from bandwise import StepRequest, pmc
 from bandwise.simulation import Station, load_scenario
 from bandwise_service.client import AsyncClient
@@ -51,6 +53,22 @@ async def send_steps(url, cells, bodies, connections=1, first=0):
 
     await asyncio.gather(*(run(cells[n::connections]) for n in range(connections)))
     return latencies
+
+
+async def send_batches(url, cells, bodies, size, first=0):
+    """As `send_steps`, with `size` cells in each request, and a connection for each such group."""
+
+    async def run(own):
+        async with AsyncClient(url) as client:
+            for slot, body in enumerate(bodies, first):
+                calls = [
+                    {"cell": cell, "slot": slot, "call": "step", "body": msgspec.Raw(body)}
+                    for cell in own
+                ]
+                reply = await client._send(Request("POST", "/v1/slots", encode({"calls": calls})))
+                assert reply.body.count(b'"status":200') == len(own), reply
+
+    await asyncio.gather(*(run(cells[n : n + size]) for n in range(0, len(cells), size)))
 
 
 class BareSocket:

@@ -24,11 +24,7 @@ from bandwise_service.client import Client
 from bandwise_service.client._http import Request
 from benchmarks.calls import PAPER, send_steps, step_bodies
 from benchmarks.kernels import scaled
-
-
-def cpu_seconds(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+from benchmarks.timing import cpu_seconds
 
 
 def megabytes(pid):

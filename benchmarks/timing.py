@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from pathlib import Path
 
 
 def medians(contenders, rounds=15):
@@ -15,3 +16,8 @@ def medians(contenders, rounds=15):
             if round_:  # The first round compiles and warms up.
                 times[name].append((time.perf_counter() - started) / calls)
     return {name: statistics.median(values) for name, values in times.items()}
+
+
+def cpu_seconds(pid):
+    """What a process's main thread has used so far. Reads /proc, so it needs Linux."""
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
