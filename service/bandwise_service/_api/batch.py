@@ -1,7 +1,7 @@
 """Many cells' slot calls in one request.
 
 Each cell's calls run in a task of their own, through the same code as a single call. The tasks
-start in one turn of the event loop, so their commits share a round trip to the store.
+move in step, so their commits share a round trip to the store.
 """
 
 import asyncio
@@ -93,7 +93,7 @@ class _Batch:
                         "repeat both in the same order"
                     )
                 single = SlotCall(call.call, call.cell, token, slot, bytes(call.body))
-                self._answers[place] = (200, await self._runner.carry_out(single))
+                self._answers[place] = (200, await self._runner.carry_out(single, batched=True))
             except Exception as error:
                 if not self._over:
                     in_doubt |= self._fail(place, error) >= 500

@@ -45,7 +45,9 @@ def serve(
     metrics_channels: Annotated[
         bool | None, setting("metrics_channels", "Give each sensing channel its own metrics.")
     ] = None,
-    solve_seconds: Annotated[float | None, setting("solve_seconds", "Time limit to solve a pool.")] = None,
+    solve_seconds: Annotated[
+        float | None, setting("solve_seconds", "Time limit to solve a pool.")
+    ] = None,
     solve_mb: Annotated[int | None, setting("solve_mb", "Memory limit to solve a pool.")] = None,
     log_level: Annotated[str | None, setting("log_level", "debug, info, warning or error.")] = None,
 ) -> None:

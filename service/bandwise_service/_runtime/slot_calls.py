@@ -60,11 +60,16 @@ class Done(NamedTuple):
     resynced: bool
 
 
-async def _carry_out(cells: Repository[pmc.CellState], call: SlotCall) -> Done:
+async def _carry_out(
+    cells: Repository[pmc.CellState], call: SlotCall, in_step: bool = False
+) -> Done:
+    """With `in_step`, calls that came together take each stage together, which is faster."""
     kind = CALLS[call.name]
     request = await parse_body(kind.request.read, call.body)
+    if in_step:
+        await asyncio.sleep(0)
     before, (after, _, json) = await cells.apply(
-        call.cell, call.token, kind.rule, call.slot, request
+        call.cell, call.token, kind.rule, call.slot, request, in_step=in_step
     )
     was, now = before.totals, after.totals
     return Done(
@@ -78,9 +83,10 @@ class SlotCalls:
     def __init__(self, cells: Repository[pmc.CellState], warm_up: Callable[[], None]) -> None:
         self._cells, self._warm_up = cells, warm_up
         self._very_large: set[str] = set()
+        self._under_way = 0
         self._helper: tuple[ProcessPoolExecutor, Future[None]] | None = None
 
-    async def carry_out(self, call: SlotCall) -> bytes:
+    async def carry_out(self, call: SlotCall, *, batched: bool = False) -> bytes:
         """Returns the JSON of the answer."""
         opens = call.name in ("plan", "step")
         if len(call.body) > HELPER_BYTES if opens else call.cell in self._very_large:
@@ -88,7 +94,11 @@ class SlotCalls:
             self._very_large.add(call.cell)  # So that the slot's other calls find its cache warm.
         else:
             self._very_large.discard(call.cell)
-            done = await _carry_out(self._cells, call)
+            self._under_way += 1
+            try:
+                done = await _carry_out(self._cells, call, batched or self._under_way > 1)
+            finally:
+                self._under_way -= 1
         if done.replayed:
             metrics.REPLAYS.inc()
         if done.unsettled:

@@ -81,13 +81,22 @@ class _Purpose(NamedTuple):
     only_reads: bool = False  # Then it does not wait for replicas.
     marks_seen: bool = False
     large: bool = False  # It runs off the event loop, however small the stored state is.
+    in_step: bool = False  # See `Repository.apply`.
     new_token: bytes | None = None
 
 
-_READ, _CALL = _Purpose(only_reads=True), _Purpose(marks_seen=True)
+_READ = _Purpose(only_reads=True)
+_CALL, _CALL_IN_STEP = _Purpose(marks_seen=True), _Purpose(marks_seen=True, in_step=True)
 
 Change = Callable[[S | None], tuple[S | None, R]]
 """From the stored state (None if absent) to the new state (None to delete) and a result."""
+
+
+def _decide(change: Change[S, R], old: S | None) -> tuple[S | None, R, float]:
+    """Also the seconds that it took."""
+    started = time.perf_counter()
+    new, result = change(old)
+    return new, result, time.perf_counter() - started
 
 
 def decode(layout: Format[S], name: str, fields: Fields) -> S | None:
@@ -137,15 +146,21 @@ class Repository(Generic[S]):
         rule: Callable[[S, int, R], Transition[S, Any]],
         number: int,
         request: R,
+        *,
+        in_step: bool = False,
     ) -> Awaitable[tuple[S, Transition[S, Any]]]:
-        """Carry out a slot's call or an event, once. Returns the state before, and the result."""
+        """Carry out a slot's call or an event, once. Returns the state before, and the result.
+
+        With `in_step`, the other calls that are ready get their turn between deciding and encoding.
+        Each stage then runs for all of them in a row, while its code is in the CPU's caches.
+        """
 
         def change(state: "S | None") -> "tuple[S, tuple[S, Transition[S, Any]]]":
             before = self._found(name, state)
             transition = rule(before, number, request)
             return transition.state, (before, transition)
 
-        return self._transact(name, token, change, _CALL)
+        return self._transact(name, token, change, _CALL_IN_STEP if in_step else _CALL)
 
     async def change(
         self,
@@ -220,20 +235,25 @@ class Repository(Generic[S]):
         """The new state, the fields that changed, and the result. Nothing is stored yet."""
         if token is not None and not hmac.compare_digest(entry.token, token):
             raise Unauthorized("this token is not valid, or has been replaced")
-        if purpose.large or (entry.state is not None and self._layout.is_large(entry.state)):
-            return await compute(True, self._apply, change, entry)
-        return self._apply(change, entry)
+        old = entry.state
+        if purpose.large or (old is not None and self._layout.is_large(old)):
+            return await compute(True, lambda: self._encode(entry, *_decide(change, old)))
+        decided = _decide(change, old)
+        if purpose.in_step:
+            await asyncio.sleep(0)
+        return self._encode(entry, *decided)
 
-    def _apply(self, change: Change[S, R], entry: _Entry[S]) -> tuple[S | None, Fields, R]:
+    def _encode(
+        self, entry: _Entry[S], new: S | None, result: R, seconds_so_far: float
+    ) -> tuple[S | None, Fields, R]:
         started, old = time.perf_counter(), entry.state
-        new, result = change(old)
         if new is old or new is None:
             return new, {}, result
         if old is None or entry.outdated:
             fields = self._layout.encode(None, new) | {b"format": self._format}
         else:
             fields = self._layout.encode(old, new)
-        metrics.SOLVE_SECONDS.observe(time.perf_counter() - started)
+        metrics.SOLVE_SECONDS.observe(seconds_so_far + time.perf_counter() - started)
         return new, fields, result
 
     async def _check_refusal(
