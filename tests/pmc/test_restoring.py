@@ -2,7 +2,7 @@
 
 import pytest
 
-from bandwise import pmc
+from bandwise import Cell, Invalid, pmc
 from tests.support.calls import LOADED, StoredCalls
 from tests.support.cells import sensing, small
 from tests.support.permits import T0, licensed, stamp
@@ -51,6 +51,8 @@ def test_permits_are_void_and_a_revocation_since_the_backup_still_holds():
 
 
 def test_a_stored_quantity_that_is_now_refused_as_ambiguous_keeps_its_meaning():
-    fields = StoredCalls(licensed(), T0).fields
-    fields[b"config"] = fields[b"config"].replace(b"100 ms", b"1.500 ms")
-    assert pmc.CellFormat().decode(fields).cell.slot_seconds == pytest.approx(0.0015)
+    fields = StoredCalls(licensed(packet_size="1.5 B"), T0).fields
+    fields[b"config"] = fields[b"config"].replace(b"1.5 B", b"1.500 B")
+    with pytest.raises(Invalid, match="ambiguous"):
+        Cell.read(fields[b"config"])
+    assert pmc.CellFormat().decode(fields).cell.packet_bits == 12
