@@ -56,12 +56,15 @@ def contenders(services):
 
 def agents():
     for fsync in ("always", "everysec"):
-        with rivals(fsync, "now") as services, asyncio.Runner() as runner:
-            url = services["now"].url
+        with rivals(fsync, "release", "now") as services, asyncio.Runner() as runner:
+            url, released = services["now"].url, services["release"].url
             blocking, awaited, bare = Client(url), AsyncClient(url), BareSocket(url)
             for n, (label, scenario) in enumerate(CELLS.items()):
                 for kind in "bsa":
                     blocking.put_cell(f"{kind}{n}", scenario.cell)
+                old = BareSocket(released) if scenario is PAPER else None
+                if old:
+                    Client(released).put_cell("b", scenario.cell)
                 agent, other = (
                     blocking.agent(f"s{n}", deadline=5),
                     awaited.agent(f"a{n}", deadline=5),
@@ -70,6 +73,10 @@ def agents():
                 for first in range(0, len(calls), 50):
                     part = calls[first : first + 50]
                     times["bare"] += [bare.step(f"b{n}", slot, body) for slot, (_, _, body) in part]
+                    if old:
+                        times["a bare socket to the release"] += [
+                            old.step("b", slot, body) for slot, (_, _, body) in part
+                        ]
                     for slot, (seen, happened, _) in part:
                         started = time.perf_counter()
                         agent.step(slot, **seen)
