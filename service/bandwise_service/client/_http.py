@@ -147,8 +147,9 @@ class Replies:
         if (status := self._parser.get_status_code()) >= 200 and self._reply is None:
             # A 408 may have been sent before the request came, and the true answer may follow.
             self.reusable &= status != 408 and self._parser.should_keep_alive()
-            wait = self._headers.get(b"retry-after", b"")[:9] if status == 429 else b""
-            self._reply = Reply(status, b"".join(self._body), int(wait) if wait.isdigit() else 0)
+            self._reply = Reply(status, b"".join(self._body))
+            if status == 429 and (wait := self._headers.get(b"retry-after", b"")[:9]).isdigit():
+                self._reply = self._reply._replace(retry_after=int(wait))
             self._echo = self._headers.get(_ECHO)
 
     @property

@@ -98,8 +98,10 @@ class Session:
         if self._silent and delivered is None:
             delivered = {}
         fields = {"arrivals": arrivals, "collisions": list(collisions), "delivered": delivered}
+        if ongoing is not None or revenue is not None:
+            fields |= {"ongoing": ongoing, "revenue": revenue}
         # Checked and copied now: the body must not change between its repeats.
-        checked = OutcomeRequest.read(fields | {"ongoing": ongoing, "revenue": revenue})
+        checked = OutcomeRequest.read(fields)
         # With no nulls, as an older service refuses even those in a field that it lacks.
         outcome = {name: part for name, part in checked.__dict__.items() if part is not None}
         self._reports.add(self._acting, outcome)

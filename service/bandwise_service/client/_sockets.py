@@ -7,48 +7,33 @@ import ssl
 import threading
 import time
 from concurrent.futures import Future, wait
-from contextlib import suppress
-from typing import NamedTuple
 
 from bandwise_service.client._dialing import CONNECT_SECONDS, Dialer, Race, knock
-from bandwise_service.client._http import IDLE_SECONDS, Closed, Replies, Reply, Request, Server
-
-_NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
-
-
-class _Idle(NamedTuple):
-    channel: socket.socket
-    replies: Replies
-    since: float
+from bandwise_service.client._http import Closed, Reply, Request, Server
+from bandwise_service.client._link import NOT_YET, Link, seconds_left
 
 
 class Sockets:
     def __init__(self, server: Server) -> None:
-        self._server, self._idle, self._closed = server, list[_Idle](), False
+        self._server, self._idle, self._closed = server, list[Link](), False
         self._connecting: Future[None] | None = None
         self._process, self.dialer = os.getpid(), Dialer(server.host, server.port)
 
     def send(self, request: Request, seconds: float) -> Reply:
         until = time.monotonic() + seconds
-        channel, replies, _ = self._take(until)
+        link = self._take(until)
         try:
-            message, replies.expected = self._server.message(request)
-            try:
-                _write(channel, message, until)
-            except (BrokenPipeError, ConnectionResetError, ssl.SSLEOFError):
-                replies.reusable = False  # It may have said why, as for a body that is too large.
-            reply = None
-            while reply is None:
-                reply = replies.feed(_read(channel, until))
+            message, link.replies.expected = self._server.message(request)
+            reply = link.exchange(message, until)
         except BaseException as error:
-            channel.close()
+            link.close()
             if isinstance(error, ConnectionError):
                 self._drop_idle()  # After a restart, all the others are dead too.
             raise
-        if replies.reusable and not self._closed:
-            self._idle.append(_Idle(channel, replies, time.monotonic()))
+        if link.replies.reusable and not self._closed:
+            self._idle.append(link)
         else:
-            channel.close()
+            link.close()
         return reply
 
     def close(self) -> None:
@@ -57,15 +42,15 @@ class Sockets:
 
     def _drop_idle(self) -> None:
         while idle := self._pop():
-            idle.channel.close()
+            idle.close()
 
-    def _pop(self) -> _Idle | None:
+    def _pop(self) -> Link | None:
         try:
             return self._idle.pop()
         except IndexError:
             return None
 
-    def _take(self, until: float) -> _Idle:
+    def _take(self, until: float) -> Link:
         if self._process != os.getpid():
             self._drop_idle()  # These are the parent's. Closing our copies leaves them open there.
             self._process, self._connecting = os.getpid(), None
@@ -74,13 +59,13 @@ class Sockets:
                 raise Closed
             if (idle := self._pop()) is None:
                 self._wait_for_one_more(until)
-            elif time.monotonic() - idle.since < IDLE_SECONDS and _is_quiet(idle.channel):
+            elif idle.is_sound():
                 return idle
             else:
-                idle.channel.close()
+                idle.close()
 
     def _wait_for_one_more(self, until: float) -> None:
-        left = _left(until)
+        left = seconds_left(until)
         if (connecting := self._connecting) is None or connecting.done():
             connecting = self._connecting = Future()
             # In a thread, so that it goes on for the next slot when this one gives up.
@@ -98,7 +83,7 @@ class Sockets:
             return done.set_exception(self.dialer.failed(error))
         except Exception as error:
             return done.set_exception(error)
-        self._idle.append(_Idle(channel, Replies(), time.monotonic()))
+        self._idle.append(Link(channel))
         if self._closed:
             self._drop_idle()
         return done.set_result(None)
@@ -136,7 +121,7 @@ class Sockets:
                 channel = wrapped
             if isinstance(channel, ssl.SSLSocket):
                 channel.do_handshake()
-        except _NOT_YET:
+        except NOT_YET:
             return None
         except OSError as error:
             channel.close()
@@ -157,37 +142,3 @@ def _ready(race: Race[socket.socket]) -> list[socket.socket]:
             event = selectors.EVENT_READ if shaking else selectors.EVENT_WRITE
             selector.register(channel, event, channel)
         return [key.data for key, _ in selector.select(race.pause())]
-
-
-def _is_quiet(channel: socket.socket) -> bool:
-    """Whatever came while it was idle answers no request, and must not be read as an answer."""
-    try:
-        channel.settimeout(0)
-        channel.recv(1)
-    except OSError as error:
-        return isinstance(error, _NOT_YET)
-    return False
-
-
-def _write(channel: socket.socket, message: bytes, until: float) -> None:
-    unsent = memoryview(message)
-    _left(until)
-    with suppress(*_NOT_YET):  # It does not block yet, and most requests go at once.
-        unsent = unsent[channel.send(unsent) :]
-    while unsent:
-        channel.settimeout(_left(until))
-        unsent = unsent[channel.send(unsent) :]
-
-
-def _read(channel: socket.socket, until: float) -> bytes:
-    channel.settimeout(_left(until))
-    try:
-        return channel.recv(65536)
-    except ConnectionResetError:
-        return b""  # A proxy that refuses without reading the body ends its answer this way.
-
-
-def _left(until: float) -> float:
-    if (left := until - time.monotonic()) <= 0:
-        raise TimeoutError("timed out")
-    return min(left, 1e6)
