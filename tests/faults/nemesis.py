@@ -14,6 +14,9 @@ from tests.support.release import FIRST, as_released
 from tests.support.servers import DEPLOYMENTS, Cluster, Replicated, Standalone, wait_until
 from tests.support.service import Service, parent_of
 
+HOURS_APART = 1.5
+"""The two instances' clocks, in the run on clocks that disagree."""
+
 
 class Deployment(ExitStack):
     """One instance with two workers on the embedded store; else a second instance beside it."""
@@ -37,7 +40,13 @@ class Deployment(ExitStack):
                 self.store.nodes[0].do("ACL", "SETUSER", "bandwise", "+role", "+ping")
                 self.store.nodes[0].do("CONFIG", "REWRITE")
                 options = as_released(FIRST)
-            for n, workers in enumerate(["1"] if planted else ["2", "1"] if self.store else ["2"]):
+            started, patched = time.time(), planted or store == "clocks"
+            counts = ["1" if patched else "2", *["1"] * bool(self.store)]
+            self.forks = not patched  # A worker that is spawned would lack the patch.
+            for n, workers in enumerate(counts):
+                if store == "clocks":
+                    clock = f"{started} {n * HOURS_APART}"
+                    options = {"module": "tests.faults.clocks", "env": {"CLOCK": clock}}
                 service = Service(folder / f"service-{n}", "--workers", workers, *flags, **options)
                 self.services.append(self.enter_context(service))
             self.heal()
@@ -53,7 +62,7 @@ class Deployment(ExitStack):
             self.kill_store,
             *[self.partition] * isinstance(self.store, Replicated),
             *[self.reshard] * isinstance(self.store, Cluster),
-            self.kill_worker,
+            *[self.kill_worker] * self.forks,
             self.kill_store,
             self.freeze_store,
             self.kill_service,

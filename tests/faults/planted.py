@@ -2,9 +2,12 @@
 
 import itertools
 import os
+import time
+from types import SimpleNamespace
 
-from bandwise.pmc._slots import closing
+from bandwise.pmc._slots import bookkeeping, closing, permits
 from bandwise_service._cli import tethered
+from bandwise_service._runtime import clock
 from bandwise_service._storage.records import Records
 
 
@@ -35,6 +38,23 @@ def forget_collisions():
     close = closing.close
     closing.close = lambda state, outcome, prefix="": close(
         state, outcome and outcome.model_copy(update={"collisions": []}), prefix
+    )
+
+
+def let_permits_run_on():
+    caps = permits.Permits.caps
+    permits.Permits.caps = lambda self, time, seconds: caps(self, time - 0.25, seconds)
+
+
+def drop_minutes_from_the_books():
+    """Here each call takes a second."""
+    turn, seconds = bookkeeping._next, itertools.count(int(time.time()))
+    clock.time = SimpleNamespace(time=lambda: next(seconds), monotonic=lambda: None)
+    bookkeeping._next = lambda state, now: turn(
+        closing.replace(
+            state, pages=closing.replace(state.pages, totals=bookkeeping.totals_of(state))
+        ),
+        now,
     )
 
 

@@ -1,6 +1,7 @@
 """A loopback network that cuts, drops, duplicates, delays and reorders HTTP calls."""
 
 import asyncio
+import json
 import re
 from collections import Counter
 from contextlib import suppress
@@ -40,7 +41,9 @@ class Proxy:
                 head = (await reader.readuntil(b"\r\n\r\n")).decode()
                 length = re.search(r"content-length: (\d+)", head, re.IGNORECASE)
                 body = await reader.readexactly(int(length[1]) if length else 0)
-                reply = await self._carry(Request(*head.split()[:2], body))
+                wait = re.search(r"bandwise-wait: (\d+)", head)
+                request = Request(*head.split()[:2], body, wait_ms=wait and int(wait[1]))
+                reply = await self._carry(request)
                 if reply is None:
                     break
                 writer.write(
@@ -78,4 +81,7 @@ class Proxy:
             return None
         if reply.status >= 500 and reply.status != 503:
             self.server_errors.append(reply)
+        elif request.path == "/v1/slots" and reply.status == 200:
+            answers = json.loads(reply.body)["answers"]
+            self.server_errors += [each for each in answers if each["status"] == 500]
         return reply

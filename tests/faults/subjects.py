@@ -1,21 +1,20 @@
 """The harness's agents. Each uses the real client, and keeps a record that outlives its crashes."""
 
 import asyncio
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
 
-from bandwise import Cell, CollisionReport, admission, pmc
+from bandwise import BandwiseError, Cell, CollisionReport, admission, pmc
 from bandwise.simulation._reporting import Reporter
 from bandwise.simulation._scenario import Reporting
 from bandwise_service._runtime.slot_calls import CALLS
-from bandwise_service.client import AsyncClient, Unavailable
-from bandwise_service.client._wire import ask
-from tests.faults.checker import Call, Read
+from bandwise_service.client import Refused, Unavailable
+from tests.faults.recording import DEADLINE
 from tests.support import models
 from tests.support.cells import areas, leasing, sensing, small, worst_window_excess
 
-DEADLINE = 0.4
 TOLERANCE, BURST = 0.02, 3
 AGENTS = ({}, {"delay": 4, "every": 3}, {}, {"share": 0.5})
 """How each cell's agent reports. Lost writes can forgive late reports, so those runs have none."""
@@ -25,43 +24,60 @@ RELEASED_FIELDS = {"collision_burst": 10}
 BLIND = {"id": "high", "cost": 0, "false_alarm": 0, "missed_detection": 1}
 
 
-class Recording(AsyncClient):
-    def __init__(self, url):
-        super().__init__(url, timeout=DEADLINE)
-        self.history, self._calls = [], {}
-        self.undecided = False
+class Site:
+    """Cells that take each slot together: as a group if there are several."""
 
-    async def _send(self, request):
-        if request.method != "POST":
-            return await super()._send(request)
-        if request not in self._calls:
-            kind, number, *rest = request.path.split("/")[4:]
-            name = rest[0] if rest else kind
-            self._calls[request] = Call(int(number), name, request.body)
-            self.history.append(self._calls[request])
-        before, self.undecided = self.undecided, True
-        reply = await super()._send(request)
-        if reply.status == 200:
-            self._calls[request].answers.add(reply.body)
-            self.undecided = before
-        return reply
+    def __init__(self, stations, seed):
+        self.stations = {station.name: station for station in stations}
+        self.client, self.random = stations[0].client, np.random.default_rng(seed)
+        self.number, self._group = 0, None
 
-    async def pin_down(self, path):
-        """Read the state after an acknowledged call, so that the checker's branches stay few."""
-        with suppress(Unavailable):
-            if self.undecided:
-                self.history.append(Read(await self.read(path)))
-                self.undecided = False
+    async def advance(self):
+        self.number += 1 + int(self.random.random() < 0.02)
+        stations, call = self.stations, "step" if self.random.random() < 0.6 else "plan"
+        seen = {name: await each.observe(self.number, call) for name, each in stations.items()}
+        plans = powers = await self._call(call, seen, slot=self.number)
+        plans = {name: plan for name, plan in plans.items() if stations[name].takes(plan)}
+        if call == "plan":
+            idle = {name: dict.fromkeys(plan.sense, True) for name, plan in plans.items()}
+            powers = await self._call("allocation", idle)
+        outcomes = {name: stations[name].act(plan, powers[name]) for name, plan in plans.items()}
+        outcomes = {name: outcome for name, outcome in outcomes.items() if outcome}
+        for name in plans:
+            # Not after a lost allocation, which may yet take effect.
+            if stations[name].replayed and not powers[name].fallback:
+                await self.client.pin_down(stations[name])
+        if self.random.random() < 0.2:
+            for name, closed in (await self._call("outcome", outcomes)).items():
+                stations[name].bear(closed)
+        else:
+            for name, outcome in outcomes.items():
+                stations[name].agent.report(**outcome)
+        await asyncio.sleep(0)
 
-    async def read(self, path):
-        return await self._run(ask("GET", path, dict))
+    async def _call(self, call, fields, **slot):
+        agents = {name: each.agent for name, each in self.stations.items() if each.agent}
+        if len(self.stations) > 1:
+            if self._group is None or self._group.agents != agents:
+                self._group = self.client.group(agents.values(), deadline=DEADLINE)
+            return await getattr(self._group, call)(fields, **slot)
+        answers = {}
+        for name, own in fields.items():
+            try:
+                own = {"idle": own} if call == "allocation" else own | slot
+                answers[name] = await getattr(agents[name], call)(**own)
+            except Refused as refusal:
+                answers[name] = refusal
+        return answers
 
 
 class CellSubject:
     """Its primary users are far busier than configured, so the hard budget is what holds."""
 
-    def __init__(self, name, url, seed, cautious, reporting, fields):
-        self.name, self.path, self.client = name, f"/v1/cells/{name}", Recording(url)
+    replayed = True
+
+    def __init__(self, name, client, seed, cautious, reporting, fields):
+        self.name, self.path, self.client = name, f"/v1/cells/{name}", client
         self.random, self.cautious = np.random.default_rng(seed), cautious
         watched = [sensing(f"s{n}", TOLERANCE, idle_probability=0.999) for n in range(3)]
         self.config = (
@@ -79,25 +95,36 @@ class CellSubject:
         self.collided = {channel["id"]: [] for channel in watched}
         self.acknowledged = self.crashes = self.number = 0
         self.arrived, self.lateness, self.overdue = 0.0, self.reporting.lateness, 0
-        self.agent = None
+        self.agent, self.powered = None, Counter()
 
-    async def advance(self):
-        self.number += 1 + int(self.random.random() < 0.02)
-        self.agent = agent = self.agent or self.client.agent(
-            self.name, deadline=DEADLINE, cautious=self.cautious
-        )
-        seen = {"gains": {area: self.random.rayleigh(9, 4) for area in "ab"}, "lease_price": 1}
-        if self.random.random() < 0.6:
-            found = {"technology": "high", "idle": dict.fromkeys(self.collided, True)}
-            plan = powers = await agent.step(self.number, sensing=found, **seen)
-        else:
-            plan = await agent.plan(self.number, **seen)
-        if plan.fallback:
-            return
-        self.acknowledged += 1
-        await self.client.pin_down(f"{self.path}/state")
-        if not hasattr(plan, "allocations"):
-            powers = await agent.allocation(dict.fromkeys(plan.sense, True))
+    async def observe(self, number, call):
+        self.number, self.agent = number, self.agent or self.new_agent()
+        cell = self.agent.cell or Cell.read(self.config)
+        gains = {area.id: self.random.rayleigh(9, len(cell.channels)) for area in cell.areas}
+        seen = {"gains": gains, "lease_price": 1}
+        if call == "step":
+            idle = {channel.id: True for channel in cell.sensing_channels}
+            seen["sensing"] = {"technology": "high", "idle": idle}
+        return seen
+
+    def new_agent(self):
+        return self.client.agent(self.name, deadline=DEADLINE, cautious=self.cautious)
+
+    def bear(self, answer):
+        """Whether it is an answer. No call of this cell's deserves a refusal."""
+        if isinstance(answer, BandwiseError):
+            raise answer
+        return True
+
+    def takes(self, plan):
+        acts = self.bear(plan) and not plan.fallback
+        self.acknowledged += acts
+        return acts
+
+    def act(self, plan, powers):
+        """Transmit, and return the slot's outcome; or crash, and return None."""
+        self.bear(powers)
+        self.powered.update(given.channel for given in powers.allocations)
         powered = [given.channel for given in powers.allocations if given.channel in self.collided]
         collisions = [channel for channel in powered if self.random.random() < 0.7]
         for channel in collisions:
@@ -107,7 +134,9 @@ class CellSubject:
         self.heard += np.repeat(
             list(self.collided), self.reporter.report(hit, self.random.random(3))
         ).tolist()
-        arrivals = {area: float(self.random.integers(0, 9)) for area in "ab" if plan.admit[area]}
+        arrivals = {
+            area: float(self.random.integers(0, 9)) for area in plan.admit if plan.admit[area]
+        }
         self.arrived += sum(arrivals.values())
         if self.random.random() < (0.002 if self.cautious else 0.01):
             self.agent, self.crashes = None, self.crashes + 1
@@ -116,13 +145,9 @@ class CellSubject:
                 self.lateness, self.reporting.lateness + bool(self.heard) * (self.overdue + 1)
             )
             self.overdue += 1
-            return
+            return None
         collisions, self.heard, self.overdue = self.heard, [], 0
-        if self.random.random() < 0.2:
-            await agent.outcome(arrivals, collisions)
-        else:
-            agent.report(arrivals, collisions)
-        await asyncio.sleep(0)
+        return {"arrivals": arrivals, "collisions": collisions}
 
     def worst_excess(self):
         """Beyond the tolerance, and beyond one collision for each slot that a report was late."""
@@ -147,8 +172,8 @@ class CellSubject:
     def apply(self, state, call):
         if call.name == "collisions":
             return pmc.report_collisions(state, call.number, CollisionReport.read(call.body))
-        rule, body, _ = CALLS[call.name]
-        return rule(state, call.number, body.read(call.body))
+        request = CALLS[call.name][1].read(call.body)
+        return getattr(pmc, call.name)(state, call.number, request)
 
     def key(self, state):
         """All that later answers depend on."""
@@ -169,8 +194,10 @@ class PoolSubject:
 
     config = models.HOTSPOT_WITH_LIMITS
 
-    def __init__(self, name, url, seed):
-        self.name, self.path, self.client = name, f"/v1/pools/{name}", Recording(url)
+    replayed = True
+
+    def __init__(self, name, client, seed):
+        self.name, self.path, self.client = name, f"/v1/pools/{name}", client
         self.random, self.number = np.random.default_rng(seed), 0
 
     async def advance(self):
@@ -185,7 +212,7 @@ class PoolSubject:
         for _ in range(8):
             with suppress(Unavailable):
                 await self.client.event(self.name, self.number, event)
-                return await self.client.pin_down(f"{self.path}/state")
+                return await self.client.pin_down(self)
         return None
 
     def violations(self, report):
