@@ -35,7 +35,7 @@ class PermittedCell(CellSubject):
         if self.random.random() < 0.05:
             await self._reconfigure()
         self.agent = self.agent or self.new_agent()
-        if self.agent.cell is None:
+        while self.agent.cell is None:  # Its gains go by the channels that are there now.
             with suppress(Unavailable):
                 await self.agent.resume()
         if not self.told or self.random.random() < 0.25:
