@@ -180,3 +180,15 @@ def test_one_client_serves_many_threads_and_tasks(service, cell):
 def test_a_bad_url_or_token_is_refused_at_once(url, token):
     with pytest.raises(Invalid, match="token" if token else "url"):
         Client(url, token)
+
+
+def test_an_answer_comes_in_one_piece_and_a_lone_write_is_not_held_back(service, cell):
+    head = f"POST /v1/cells/{cell}/slots/0/plan HTTP/1.1\r\nHost: localhost\r\n"
+    head += f"Content-Type: application/json\r\nContent-Length: {len(BODY)}\r\n"
+    with socket.create_connection(("127.0.0.1", service.port), 30) as channel:
+        channel.sendall(f"{head}Expect: 100-continue\r\n\r\n".encode())
+        assert channel.recv(65536) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        channel.sendall(BODY)
+        assert json.loads(channel.recv(65536).partition(b"\r\n\r\n")[2])["slot"] == 0
+        channel.sendall(b"not HTTP\r\n\r\n")
+        assert channel.recv(65536).startswith(b"HTTP/1.1 400")

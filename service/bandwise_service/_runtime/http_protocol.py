@@ -1,4 +1,4 @@
-"""uvicorn's HTTP/1.1, able to decline an offer of HTTP/2.
+"""uvicorn's HTTP/1.1, with each answer sent in one write, and offers of HTTP/2 declined.
 
 Java's default client and `curl --http2` send `Upgrade: h2c`, which a server may ignore. uvicorn's
 parser takes everything after such a head to be the new protocol, so the body would be lost.
@@ -7,13 +7,20 @@ uvicorn has no public way to change that, so this overrides one private method. 
 bounds its version for that reason, and tests/service/test_dependencies.py checks the method.
 """
 
+import asyncio
 import sys
+from typing import cast
 
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from bandwise_service._runtime.paired_writes import PairedWrites
+
 
 class HttpProtocol(HttpToolsProtocol):
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(cast(asyncio.Transport, PairedWrites(transport)))
+
     def data_received(self, data: bytes) -> None:
         self._received = data
         super().data_received(data)
