@@ -1,6 +1,7 @@
 """Primary users that start in mid-slot or lie in a shadow, judged by the collisions that happen."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -92,6 +93,18 @@ def test_the_worlds_starts_have_their_rate_and_leave_the_chain_alone(starts):
     assert started.sum() / draw.idle.sum() == pytest.approx(starts, rel=0.03)
     stay_busy = 1 - draw.idle[1:][started[:-1]].mean()
     assert stay_busy == pytest.approx(min(0.1 / starts, 1), abs=0.01)
+
+
+@pytest.mark.parametrize("starts", [0.04, 0.3])
+def test_on_a_recording_starts_fall_before_its_busy_sweeps(starts):
+    idle = World(crowded("markov"), 0).draw(np.arange(5000)).idle
+    names = [SimpleNamespace(id=f"s{n}") for n in range(COUNT)]
+    recorded = {"model": "recording", "path": "unread", "channel_width": 1e6}
+    scenario = crowded("markov", starts, primary_users=recorded)
+    draw = World(scenario, 1, SimpleNamespace(channels=names, idle=idle)).draw(np.arange(5000))
+    started = draw.idle & ~draw.clear
+    assert started.sum() / idle.sum() == pytest.approx(starts, rel=0.05)
+    assert 1 - idle[1:][started[:-1]].mean() == pytest.approx(min(0.1 / starts, 1), abs=0.02)
 
 
 @pytest.mark.parametrize("worst", [1, 0.4])

@@ -107,11 +107,13 @@ def test_mistakes_in_permits_are_named(permit, message):
         scenario({"p": permit})
 
 
-@pytest.mark.parametrize("rates", [None, "lte"])
-def test_wider_channels_are_the_same_as_a_wider_cell(rates):
+@pytest.mark.parametrize(
+    "fields", [{}, {"rates": "lte", "max_channels": 2}, {"collision_burst": 2}]
+)
+def test_wider_channels_are_the_same_as_a_wider_cell(fields):
     """The margin makes the world judge each block by its true SNR."""
-    plain = small(rates=rates, snr_margin_db=0.5)["channels"]
-    common = {"permits": {}, "rates": rates, "snr_margin_db": 0.5}
+    plain = small()["channels"]
+    common = {"permits": {}, "snr_margin_db": 0.5} | fields
     own = scenario(channels=[channel | {"width": "16 MHz"} for channel in plain], **common)
     wide = scenario(channels=plain, channel_width="16 MHz", **common)
     assert simulate(own, 1000).profit_per_slot == simulate(wide, 1000).profit_per_slot
