@@ -114,7 +114,7 @@ def _regular(lines: list[str], delimiter: str) -> list[Hop] | None:
     if not lines or not lines[-1].endswith("\n"):
         return None
     marks, *others = {line.count(delimiter) for line in lines}
-    if marks < 6 or others or any(line[0] in "#!%/" for line in lines):
+    if marks < 6 or others or not set("#!%/").isdisjoint([line[0] for line in lines]):
         return None
     if delimiter != ",":
         lines = [line.replace(",", ".") for line in lines]

@@ -31,8 +31,8 @@ class Outliner:
         """Take in the next sweeps."""
         rows = (self._sweeps + np.arange(len(levels))) // self._stride
         rows, starts = np.unique(rows, return_index=True)
-        known = known_levels(levels)
-        highest = np.array([np.fmax.reduce(part) for part in np.split(known, starts[1:])])
+        known = np.where(levels < np.inf, levels, -np.inf)
+        highest = known_levels(np.array([part.max(axis=0) for part in np.split(known, starts[1:])]))
         self._levels[rows] = np.fmax(self._levels[rows], self._highest(highest))
         self._sweeps += len(levels)
 

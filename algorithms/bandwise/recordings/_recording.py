@@ -95,7 +95,8 @@ class Recording:
 
     def _levels(self, block: NDArray[np.int16]) -> Levels:
         later = len(self._order) - block.shape[1]
-        steps = np.pad(block, ((0, 0), (0, later)), constant_values=_LACKING)[:, self._order]
+        steps = np.pad(block, ((0, 0), (0, later)), constant_values=_LACKING)
+        steps = steps.take(self._order, axis=1)
         levels = steps.astype(np.float32) / np.float32(_STEPS_PER_DB)
         levels[steps == _UNKNOWN], levels[steps == _LACKING] = np.inf, -np.inf
         return levels
