@@ -47,6 +47,8 @@ FORMS = {
     "a start in another unit": "Start frequency: 470 MHz\n" + HERTZ,
     "begin and end": "! DATA Freq,Trace 1\n! FREQ UNIT Hz\nBEGIN\n" + HERTZ + "END\n",
     "a footer": table() + "\nExported on Monday\n",
+    "a total": "name,MHz,dBm\n" + table("a,{mhz},{db:.1f}") + "Total,31590,-6000\n",
+    "units in the cells": table("{mhz},{db:.1f} dBm"),
     "the level first": "dBm,MHz\n" + table("{db:.1f},{mhz}"),
     "a density": "Frequency,dBm/Hz\n" + table(),
     "a time": "time,frequency_hz,dbm\n" + table("2026-03-04T10:00:00,{hz},{db:.1f}"),
@@ -94,6 +96,13 @@ def test_joined_segments_recur_as_sweeps(read):
 def test_where_segments_overlap_the_higher_reading_counts(read):
     quiet = [(f, db - 25 * (db > -90)) for f, db in readings(478, 502)]
     assert read(table(points=readings(470, 486) + quiet)).idle.tolist() == [[1, 0, 1, 1]]
+
+
+@pytest.mark.parametrize("unknown", ["", "n/a", "nan"])
+@pytest.mark.parametrize("heading", ["", "MHz,dBm\n"])
+def test_a_first_row_with_no_level_is_busy(read, heading, unknown):
+    result = read(f"{heading}470,{unknown}\n" + table(points=readings()[1:]))
+    assert (result.channels[0].low_hz, result.idle.tolist()) == (470e6, [[0, 0, 1, 1]])
 
 
 @pytest.mark.parametrize("lost", [(490, 490), (488, 492)])

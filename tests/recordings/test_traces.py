@@ -50,6 +50,7 @@ def test_traces_become_gains_that_carry_their_rate(read, text, options, bits):
         ("", "no values"),
         ("cqi\n5\nfive\n", "line 3: 'five'"),
         ("cqi\n5\n16\n", "line 3: 16 is not a CQI"),
+        ("# time,snr_db\n1,\n2,\n", "no values"),
         ("t,cqi\n1,-\n2,\n", "no values"),
         ("% time\tsinr\n1\t20\n2\t5000\n", "implausible in dB"),
         ("a,b\n1,2\n", "no column is named CQI or SNR"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bandwise import Invalid
 from bandwise.recordings import survey
 from tests.support.bands import WIDTH, made_up_band
 from tests.support.sweeps import sweep_text
@@ -107,3 +108,20 @@ def test_a_wide_signal_is_found_under_the_scatter_of_unaveraged_noise(read):
     power = np.random.default_rng(0).exponential(1, (10, 2000))
     power[:3, 400:600] *= 3
     assert verdicts(read(10 * np.log10(power), 20e6, bins=50)) == [1, 1, 0.7, *[1] * 7]
+
+
+@pytest.mark.filterwarnings("error")
+def test_tiny_and_wild_recordings_get_verdicts_or_a_clear_error(read):
+    dice = np.random.default_rng(0)
+    for _ in range(120):
+        sweeps, hops, bins = dice.choice([1, 2, 5]), dice.choice([1, 3, 6]), dice.choice([1, 2, 16])
+        levels = dice.normal(-40, dice.choice([0, 0.2, 30]), (sweeps, hops * bins))
+        wild = dice.random(levels.shape) < dice.choice([0, 0.1, 0.7])
+        levels[wild] = dice.choice([np.nan, -6000, 0, 500], wild.sum())
+        try:
+            result = read(levels, dice.choice([30e3, 100e3, 100e3 * bins]), bins)
+        except Invalid as error:
+            assert "no known level" in error.detail
+        else:
+            assert np.isfinite([result.floor_db, result.margin_db]).all()
+            assert not result.idle[np.isnan(levels).all(axis=1)].any()

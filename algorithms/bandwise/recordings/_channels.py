@@ -136,7 +136,9 @@ class Cover:
         """Combine each channel's values along the last axis, which runs over the bins."""
         result = np.full((*values.shape[:-1], len(self._low)), empty)
         if len(self.bin):
-            result[..., self.sizes > 0] = how.reduceat(values.take(self.bin, axis=-1), self._starts, axis=-1)
+            result[..., self.sizes > 0] = how.reduceat(
+                values.take(self.bin, axis=-1), self._starts, axis=-1
+            )
         return result
 
     def uncovered(self, present: Flags) -> Flags:

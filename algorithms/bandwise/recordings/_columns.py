@@ -25,6 +25,8 @@ _LEVEL = re.compile(r"db|level|pegel|power|pwr|ampl|magn|rssi|psd|trace|av(era)?
 _HIGHEST = re.compile(r"max|peak")
 _NO_LEVEL = re.compile(r"limit|thresh|mask|margin|\bref|atten|gain|\bmin|_min|min_")
 _LINEAR = re.compile(r"(?<![a-z])(?:[pnuµμm]?(?:(w)|(v))|(watts?|linear)|(volts?))(?![a-z])")
+_SUMMARY = re.compile(r"(total|sum|average|mean)\b", re.IGNORECASE)
+_NO_READING = re.compile(r"#?n/?a|null|none|-{2,}|", re.IGNORECASE)
 _MOST_OVERLAP = 0.9
 """Readings that repeat more than this share of a sweep are the next sweep, not a segment."""
 
@@ -50,9 +52,9 @@ def find_columns(head: list[Row]) -> Columns | None:
         if not found and len(row.cells) == 2 and len(following.cells) <= 2:
             found = Columns(0, 1, 2, row.line, [])
         if found and all(_has_frequency(each, found) for each in (row, following)):
-            # A damaged first row is to be reported, not taken for one of the analyser's settings.
-            last = [each for each in above[-1:] if _is_damaged(each, found)]
-            return found._replace(first_line=last[0].line) if last else found
+            at = found.frequency
+            first, second = number(row.cells[at]), number(following.cells[at])
+            return found._replace(first_line=_first_line(above, found, first, second - first))
     return None
 
 
@@ -83,9 +85,21 @@ def _has_frequency(row: Row, columns: Columns) -> bool:
     return columns.frequency < len(row.cells) and is_number(row.cells[columns.frequency])
 
 
-def _is_damaged(row: Row, columns: Columns) -> bool:
-    whole = not row.remark and len(row.cells) == columns.width
-    return whole and is_number(row.cells[columns.level]) and number(row.cells[columns.level]) < 0
+def _first_line(above: list[Row], columns: Columns, frequency: float, step: float) -> int:
+    """Damaged first rows are readings too, and must not be taken for the analyser's settings."""
+    line = columns.first_line
+    for row in reversed([row for row in above if not row.remark]):
+        frequency -= step
+        level = row.cells[columns.level] if len(row.cells) == columns.width else ""
+        fits = _has_frequency(row, columns) and (
+            abs(number(row.cells[columns.frequency]) - frequency) <= abs(step) / 2
+        )
+        if not (
+            fits or (is_number(level) and number(level) < 0 and not row.cells[0][:1].isalpha())
+        ):
+            break
+        line = row.line
+    return line
 
 
 def read_columns(
@@ -133,6 +147,8 @@ def _readings(
             continue
         cells = row.cells + [""] * (columns.width - len(row.cells))
         frequency, level = cells[columns.frequency], cells[columns.level]
+        if _SUMMARY.match(cells[0]):
+            continue
         if not is_number(frequency):
             is_reading = is_number(level) and len(cells) == columns.width
             if is_reading and cells[0] not in settings and ":" not in frequency:
@@ -140,7 +156,8 @@ def _readings(
             continue
         if len(cells) > columns.width or number(frequency) < 0:
             raise Invalid(f"{path}, line {row.line}: a row should be a frequency and a level")
-        known = level and (row.ended or level != "-")
+        level = level[:-3] if level.lower().endswith("dbm") else level.removesuffix("dB")
+        known = not _NO_READING.fullmatch(level) and level != "-"
         yield number(frequency), level_in(path, row, level) if known else math.nan
 
 

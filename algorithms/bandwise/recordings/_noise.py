@@ -30,6 +30,8 @@ from bandwise.recordings._scatter import (
 
 _CLUSTER = 3.0
 """Readings within this many standard deviations above a cluster's mean belong to it."""
+_UNAVERAGED_DB = 5.6
+"""The scatter of noise that is not averaged at all."""
 _PASSES = 3
 _PATCHES_PER_CHANNEL, _MOST_PATCHES = 4, 1500
 _WIDEST_CARRIER_HZ, _WIDEST_CARRIER_SHARE = 40e6, 0.1
@@ -63,7 +65,8 @@ def estimate_noise(levels: Floats, bins: Bins, near: Flags, channel_width: float
     if (usable & off_the_edges(bins)).any():
         usable &= off_the_edges(bins)
     finest = of_rounding(levels[:, usable])
-    scatter = max(min(across_bins(levels[:, usable]), over_time(levels[:, usable])), finest)
+    scatter = min(across_bins(levels[:, usable]), over_time(levels[:, usable]), _UNAVERAGED_DB)
+    scatter = max(scatter, finest)
     per_channel = channel_width / float(np.median(bins.high - bins.low))
     per_patch = max(int(per_channel / _PATCHES_PER_CHANNEL), -(-int(usable.sum()) // _MOST_PATCHES))
     response, uneven = Response.flat(len(hertz)), 0.0
@@ -82,7 +85,9 @@ def estimate_noise(levels: Floats, bins: Bins, near: Flags, channel_width: float
         highest = floor + response.shape + rest + (_CLUSTER + 1) * scatter
         resting = np.where(levels <= highest, levels, np.nan)
         measured = over_time(resting[:, quiet])
-        scatter = max(measured if measured < np.inf else jump_scatter(np.diff(rest[quiet])), finest)
+        if measured == np.inf:  # There is one sweep.
+            measured = jump_scatter(np.diff(rest[quiet]))
+        scatter = max(measured, finest) if measured < np.inf else scatter
         chance = scatter / np.sqrt(np.maximum((~np.isnan(resting[:, quiet])).sum(axis=0), 1))
         rest += response.shape
         response = measure_response(rest, bins, near, float(np.median(chance)))

@@ -144,7 +144,8 @@ def _columns(path: Path, head: list[Row], column: str | None) -> list[tuple[Row 
 
 def _as_header(row: Row, width: int) -> Row | None:
     """A comment is a header if it has a name for each column."""
-    if not row.remark:
+    # Wider than the rows, it names columns that are empty.
+    if not row.remark or (len(row.cells) > width and any(map(_names_unit, row.cells))):
         return row
     if width == 1:
         said = " ".join(row.cells)
