@@ -1,8 +1,11 @@
 """Forecasts: the controller against a modelled radio and market, and the profit it cannot beat."""
 
+from bandwise.simulation._assumptions import list_assumptions
 from bandwise.simulation._bound import profit_bound
 from bandwise.simulation._figures import draw_figures
+from bandwise.simulation._limits import Limits, profit_limits
 from bandwise.simulation._loading import assume_scenario, load_scenario
+from bandwise.simulation._permits import PermitChange
 from bandwise.simulation._plots import plot_run
 from bandwise.simulation._run import simulate
 from bandwise.simulation._scenario import Scenario
@@ -13,15 +16,19 @@ from bandwise.simulation._tune import tune
 __all__ = [
     "AreaRun",
     "Estimate",
+    "Limits",
+    "PermitChange",
     "Run",
     "Scenario",
     "Station",
     "Tally",
     "assume_scenario",
     "draw_figures",
+    "list_assumptions",
     "load_scenario",
     "plot_run",
     "profit_bound",
+    "profit_limits",
     "simulate",
     "tune",
 ]

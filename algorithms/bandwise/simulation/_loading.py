@@ -8,6 +8,7 @@ from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
 from bandwise._support.cell_files import cell_fields
 from bandwise._support.files import read_json
+from bandwise.simulation._assumptions import list_assumptions
 from bandwise.simulation._builtin import BUILT_IN
 from bandwise.simulation._scenario import Scenario
 
@@ -43,13 +44,13 @@ def assume_scenario(
     }
     said = {
         "fading": f"gains: Rayleigh fading, mean SNR {mean_db:.1f} dB "
-        "with all the power on one channel",
+        "with all the power on one channel, new in each slot",
         "arrivals": "customers: as the demand curves say, at random, with 1 to 10 packets each",
     }
     if any(len(area.demand) > 1 for area in cell.areas):
         said["market"] = "market: each state equally likely in each slot"
     if sensed := cell.sensing_channels:
-        said["primary_users"] = "primary users: as the channels' idle probabilities say"
+        said["primary_users"] = "primary users: as the channels say, and independent of each other"
     if any(channel.learned for channel in sensed):
         idle = {
             c.id: 0.5
@@ -69,7 +70,11 @@ def assume_scenario(
         said["lease_price"] = (
             f"leases: {'none on offer' if lease_price is None else f'{lease_price} a channel'}"
         )
-    return Assumed(Scenario.read(fields), said)
+    if guarded := [channel.id for channel in cell.channels if channel.needs_permit]:
+        fields["permits"] = {"assumed": {"caps": dict.fromkeys(guarded, cell.max_power)}}
+        said["permits"] = "permits: always in force, for the cell's full power"
+    scenario = Scenario.read(fields)
+    return Assumed(scenario, said | list_assumptions(scenario))
 
 
 def load_scenario(source: Path | str) -> Scenario:

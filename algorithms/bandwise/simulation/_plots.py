@@ -8,7 +8,10 @@ import numpy as np
 from bandwise._support.plotting import figure, log_scale
 from bandwise.simulation._tally import Estimate, Run
 
-_NAMED_AREAS = 8
+_NAMED_AREAS, _NAMED_LINES, _NAMED_BARS = 8, 5, 40
+_PASSED = (
+    "; a short run can pass it by luck, by packets\nsold but not yet sent, or by using the burst"
+)
 
 
 def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
@@ -16,14 +19,16 @@ def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
     course, cell = run.course, run.cell
     period, slots = ("hour", 3600 / cell.slot_seconds) if cell.slot_seconds else ("slot", 1.0)
     amount, size = ("MB", cell.packet_bits / 8e6) if cell.packet_bits else ("packets", 1.0)
-    with figure(path, 1, 3, size=(14, 3.8)) as (profit, backlog, collisions):
+    rows = 2 if cell.sensing_channels else 1
+    with figure(path, rows, 2, size=(12, 4 * rows)) as (profit, backlog, *collisions):
         so_far = slots * (course.revenue.sum(axis=1) - course.cost) / course.slots
         settled = course.slots >= run.slots // 200
         profit.plot(course.slots[settled], so_far[settled], label=run.cell.policy)
         if bound:
-            profit.axhline(
-                slots * bound.mean, color="black", linestyle="--", label="long-run bound"
-            )
+            label = "long-run bound"
+            if so_far[settled].max() > slots * bound.mean:
+                label += _PASSED
+            profit.axhline(slots * bound.mean, color="black", linestyle="--", label=label)
         profit.set(title=f"Profit per {period} so far", xlabel="slot", ylabel=cell.currency or "")
         profit.legend()
         waiting = size * (course.arrivals - course.delivered)
@@ -32,8 +37,40 @@ def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
         backlog.set(title="Backlog, sampled", xlabel="slot", ylabel=amount, ylim=(0, None))
         if len(run.cell.areas) <= _NAMED_AREAS:
             backlog.legend()
-        draw_collisions(collisions, run)
-        collisions.set_title("Collisions so far, by channel")
+        if collisions:
+            _draw_budgets(*collisions, run)
+
+
+def _draw_budgets(lines: Any, bars: Any, run: Run) -> None:
+    """Collisions against the budget, tolerance × slots + burst: over time, and by channel."""
+    course, channels = run.course, run.cell.sensing_channels
+    tolerances = np.array([channel.collision_tolerance or 0.0 for channel in channels])
+    budgets = course.slots[:, None] * tolerances + run.cell.collision_burst
+    worst = np.argsort(-course.collisions[-1] / budgets[-1], kind="stable")
+    lines.plot(course.slots, course.collisions[:, worst[_NAMED_LINES:200]], "0.8", linewidth=0.6)
+    named = worst[:_NAMED_LINES]
+    shown = lines.plot(course.slots, course.collisions[:, named], linewidth=1.2)
+    labels = [channels[i].id for i in named]
+    for n, tolerance in enumerate(np.unique(tolerances[named])):
+        alike = named[tolerances[named] == tolerance]
+        style = {"color": "black", "linestyle": (0, (6 / (n + 1), 2))}
+        shown += lines.plot(course.slots, budgets[:, alike[0]], **style)
+        whose = (
+            "" if len(alike) == len(named) else " of " + ", ".join(channels[i].id for i in alike)
+        )
+        labels.append(f"budget{whose}")
+    lines.legend(shown, labels, loc="upper left")
+    lines.set(title="Collisions so far, and the budget", xlabel="slot", ylim=(0, None))
+
+    listed = np.sort(worst[:_NAMED_BARS])
+    names, places = [channels[i].id for i in listed], np.arange(len(listed))
+    bars.bar(places, budgets[-1, listed], fill=False, linewidth=0.7)
+    colours = ["C3" if name in run.over_budget else "C0" for name in names]
+    bars.bar(places, course.collisions[-1, listed], 0.6, color=colours)
+    bars.set_xticks(places, names, rotation=90, size=8)
+    which = "by channel" if len(listed) == len(channels) else f"on the worst {len(listed)} channels"
+    broken = "; red broke it in some window" * bool(run.over_budget)
+    bars.set_title(f"Collisions {which}, and the budget in outline{broken}")
 
 
 def draw_collisions(axes: Any, run: Run) -> None:

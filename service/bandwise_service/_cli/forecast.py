@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bandwise import Invalid
-from bandwise_service._cli import output, runs, terms
+from bandwise_service._cli import limits, output, runs
 from bandwise_service._cli.output import Json, Plot, Seed, Slots, print_json, print_table
 from bandwise_service._cli.scenarios import (
     LeasePrice,
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 Source = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A cell's file, a scenario's, or paper, two-areas or near-far."
+        metavar="SCENARIO",
+        help="A cell's file, a scenario's, or paper, two-areas, near-far or week.",
     ),
 ]
 Policy = Annotated[
@@ -41,11 +42,16 @@ def _report(
     seed: int,
     plot: Path | None,
     as_json: bool,
+    with_limits: bool = False,
 ) -> None:
-    from bandwise.simulation import profit_bound
+    from bandwise.simulation import profit_bound, profit_limits
 
     with output.progress_bar("Estimating the bound"):
         bound = profit_bound(scenario, run.slots, seed)
+    found = None
+    if with_limits:
+        with output.progress_bar("Finding what limits the profit") as progress:
+            found = profit_limits(scenario, run, seed, progress=progress)
     if as_json:
         mean, error = bound or (None, None)
         fields = {
@@ -53,13 +59,18 @@ def _report(
             "profit_bound": mean,
             "profit_bound_ci95": error,
             "assumed": assumed,
+            **(limits.fields(found) if found else {}),
         }
         print_json(runs.run_fields(run) | fields | ({} if bound else {"no_bound": _NO_BOUND}))
     else:
-        shown = runs.in_unit(bound, terms.profit(run.cell)) if bound else _NO_BOUND
-        if bound and bound.mean > 2 * (bound.error or 0) and run.course.arrivals.any():
-            shown += f" (this run earned {run.profit_per_slot.mean / bound.mean:.1%} of it)"
-        print_table([*(("Assumed", each) for each in assumed), *runs.run_rows(run, shown)])
+        rows = runs.run_rows(run, limits.beside_bound(run, bound) if bound else _NO_BOUND)
+        print_table(
+            [
+                *(("" if n else "Assumed", each) for n, each in enumerate(assumed)),
+                *rows,
+                *(limits.rows(run, found) if found else ()),
+            ]
+        )
     if warning := runs.scale_warning(run, bound):
         output.note(f"warning: {warning}")
     if plot:
@@ -81,10 +92,13 @@ def simulate(
     slots: Slots = 100_000,
     seed: Seed = 0,
     csv: Annotated[Path | None, typer.Option(help="Write one row a slot here.")] = None,
+    no_limits: Annotated[
+        bool, typer.Option("--no-limits", help="Do not work out what limits the profit.")
+    ] = False,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Forecast profit, delay and collisions, beside the most that any policy could earn."""
+    """Forecast profit, delay and collisions, and say what limits the profit."""
     from bandwise import simulation
 
     given, assumed = open_scenario(scenario, snr_db, lease_price)
@@ -95,8 +109,10 @@ def simulate(
         output.writing(csv) if csv else nullcontext() as rows,
         output.progress_bar("Simulating") as progress,
     ):
-        run = simulation.simulate(chosen, slots, seed, per_slot=rows, progress=progress)
-    _report(chosen, assumed, run, seed, plot, as_json)
+        run = simulation.simulate(
+            chosen, slots, seed, per_slot=rows, real_units=True, progress=progress
+        )
+    _report(chosen, assumed, run, seed, plot, as_json, not no_limits)
 
 
 def tune(

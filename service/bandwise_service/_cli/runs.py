@@ -29,6 +29,10 @@ def run_fields(run: "Run") -> dict[str, Any]:
     if cell.slot_seconds:
         fields["profit_per_hour"] = run.profit_per_slot.mean * 3600 / cell.slot_seconds
         fields["mean_delay_seconds"] = run.mean_delay_slots.mean * cell.slot_seconds
+        fields["tolerances_per_hour"] = {
+            c.id: (c.collision_tolerance or 0) * 3600 / cell.slot_seconds
+            for c in cell.sensing_channels
+        }
     areas = {
         name: area._asdict()
         | dict(
@@ -42,6 +46,7 @@ def run_fields(run: "Run") -> dict[str, Any]:
         "worst_collision_ratio": run.worst_collision_ratio,
         "collisions": run.collisions,
         "channels_over_budget": run.over_budget,
+        "unpermitted_slots": run.unpermitted,
     }
 
 
@@ -56,10 +61,12 @@ def collision_rate(cell: Cell, each_slot: float) -> str:
     return f"{each_slot:.3g} a slot"
 
 
-def tolerances(cell: Cell) -> str:
+def tolerances(cell: Cell, share: float = 1.0) -> str:
     """As in `1,800 collisions an hour on each channel`."""
     low, *_, high = sorted([c.collision_tolerance or 0.0 for c in cell.sensing_channels] * 2)
-    (least, _), (most, per) = (collision_rate(cell, rate).split(" ", 1) for rate in (low, high))
+    (least, _), (most, per) = (
+        collision_rate(cell, share * rate).split(" ", 1) for rate in (low, high)
+    )
     return f"{most if low == high else f'{least} to {most}'} collisions {per} on each channel"
 
 
@@ -78,7 +85,8 @@ def run_rows(run: "Run", bound: str | None = None) -> Rows:
         *([("Profit bound", bound)] if bound else []),
         ("Mean backlog", in_unit(run.mean_backlog, terms.volume(cell, run.mean_backlog.mean))),
         *_area_rows(run),
-        ("Collisions", f"{sum(run.collisions.values()):,}"),
+        *([("Tolerance", tolerances(cell))] if channels else []),
+        ("Collisions", _collisions(run)),
         ("Worst channel", _worst_channel(run)),
         (
             "Collision budget",
@@ -86,7 +94,24 @@ def run_rows(run: "Run", bound: str | None = None) -> Rows:
             if over
             else f"kept on all {channels} channels, in every window",
         ),
+        *([("Permits", _permits(run))] if any(c.needs_permit for c in cell.channels) else []),
     ]
+
+
+def _collisions(run: "Run") -> str:
+    count = sum(run.collisions.values())
+    rate = collision_rate(run.cell, count / run.slots)
+    return f"{count:,}" + f", which is {rate} over all channels" * bool(
+        count and run.cell.slot_seconds
+    )
+
+
+def _permits(run: "Run") -> str:
+    if not run.unpermitted:
+        return "kept in every slot"
+    name, slots = max(run.unpermitted.items(), key=lambda item: item[1])
+    others = len(run.unpermitted) - 1
+    return f"EXCEEDED on {name} in {slots:,} slots" + f", and on {others} more" * bool(others)
 
 
 def _area_rows(run: "Run") -> Rows:

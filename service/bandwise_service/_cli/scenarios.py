@@ -68,7 +68,7 @@ def open_scenario(
 ) -> tuple["Scenario", list[str]]:
     """A scenario, and what had to be assumed."""
     from bandwise.recordings import read_trace
-    from bandwise.simulation import load_scenario
+    from bandwise.simulation import list_assumptions, load_scenario
 
     path = Path(source)
     if (
@@ -86,7 +86,7 @@ def open_scenario(
         if model.model == "trace":
             for warning in read_trace(model.path, column=model.column, unit=model.unit).warnings:
                 note(f"warning: {warning}")
-    return scenario, []
+    return scenario, list(list_assumptions(scenario).values())
 
 
 def overridden(
