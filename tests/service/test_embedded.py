@@ -16,7 +16,7 @@ from bandwise_service._harness.private_service import free_port
 from tests.support.cells import SEEN, leasing, small
 from tests.support.commands import bandwise
 from tests.support.servers import Standalone, wait_until
-from tests.support.service import Service, parent_of, problem
+from tests.support.service import Service, batch, call, parent_of, problem
 
 ARRIVE = {"arrivals": {"a": 5}, "collisions": []}
 
@@ -111,6 +111,9 @@ def test_a_very_large_cell_moves_to_a_helper_that_may_die(own):
     wait_until(served_by_helper)
     slot = next(slots)
     assert own.call("big", slot, "step", body).json()["allocations"] == expected
+    calls = [call("big", slot, "step", body), call("big", slot, "plan", body)]
+    (status, repeated), (refused, _) = batch(own, calls)
+    assert (status, repeated["allocations"], refused) == (200, expected, 409)
     assert (
         problem(own.call("big", slot, "allocation", {"idle": {}}), 409, "conflict")["last_slot"]
         == slot
