@@ -76,6 +76,18 @@ def test_a_permit_that_hangs_holds_up_no_slot_and_binds_at_once(connect, proxy, 
         assert client.permits(cell)["grant"].status == "revoked"
 
 
+def test_a_permit_too_short_for_a_slot_still_limits_the_others(
+    connect, service, proxy, cell, permits_hang
+):
+    service.put(cell, small(channels=CHANNELS, slot_length="10 min"))
+    with connect(proxy.url) as client:
+        agent, through = permitted(client, cell), permits_hang()
+        soon = datetime.now(UTC) + timedelta(minutes=5)
+        agent.put_permit("brief", caps={"p": 0.125}, expires=soon)
+        assert powers(agent) == {"p": 0.125, "q": 0.25}
+        through.set()
+
+
 def test_a_renewal_costs_no_slot_nor_anothers_channel(connect, proxy, cell, permits_hang):
     with connect(proxy.url) as client:
         theirs = {"issued": datetime.now(UTC), "caps": {"q": 0.25}, "expires": in_an_hour()}

@@ -7,7 +7,7 @@ revocation, so until it does, the agent keeps to that permit by itself.
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -62,14 +62,16 @@ class _Permit:
             self._reading = cell, []
             return []
 
-    def caps_now(self, cell: Cell) -> Mapping[str, float]:
+    def caps_now(self, cell: Cell) -> Iterator[tuple[str, float, bool]]:
+        """Each channel and cap that touches the next slot, and whether it lasts through it."""
         now = time.time()
         slot_ends = now + (cell.slot_seconds or _SLOT_SECONDS) + _TRANSIT_SECONDS
         for allowed in self.allowances(cell):
-            begun = allowed.starts is None or allowed.starts.timestamp() <= now
-            if begun and slot_ends <= allowed.expires.timestamp():
-                return dict(allowed.caps)
-        return {}
+            starts = allowed.starts.timestamp() if allowed.starts else now
+            expires = allowed.expires.timestamp()
+            if starts < slot_ends and now < expires:
+                for channel, cap in allowed.caps.items():
+                    yield channel, cap, starts <= now and slot_ends <= expires
 
     def joint_limits(self, cell: Cell) -> set[JointLimits]:
         return {each.joint_limits for each in self.allowances(cell) if each.joint_limits}
@@ -135,17 +137,18 @@ class Permits:
         unlisted = {name: p for name, p in latest.items() if not self._is_listed(name, p)}
         if not unlisted or cell is None:
             return {}
-        allowed: dict[str, float] = {}
-        for permit in latest.values():
-            for channel, cap in permit.caps_now(cell).items():
-                allowed[channel] = min(cap, allowed.get(channel, math.inf))
+        lowest, lasting = dict[str, float](), set[str]()
+        for permit in latest.values():  # One too short to allow power still limits the others.
+            for channel, cap, lasts in permit.caps_now(cell):
+                lowest[channel] = min(cap, lowest.get(channel, cap))
+                lasting |= {channel} if lasts else set()
         for permit in unlisted.values():  # Caps cannot say which channels may be used together.
             before = permit.earlier.joint_limits(cell) if permit.earlier else set()
             if permit.joint_limits(cell) - before:
-                allowed |= dict.fromkeys(permit.caps_now(cell), 0.0)
+                lasting -= {channel for channel, _, _ in permit.caps_now(cell)}
         in_doubt = {c for name, p in unlisted.items() for c in self._bears_on(name, p, cell)}
         return {
-            channel.id: allowed.get(channel.id, 0.0)
+            channel.id: lowest[channel.id] if channel.id in lasting else 0.0
             for channel in cell.channels
             if channel.needs_permit and channel.id in in_doubt
         }
