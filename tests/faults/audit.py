@@ -24,7 +24,8 @@ def audit(periods, totals, powered):
     for channel, count in totals["collisions"].items():
         if collisions[channel] != count:
             yield f"collisions on {channel} add up to {collisions[channel]}, not {count}"
-    if any(one["end"] > following["start"] for one, following in pairwise(periods)):
+    dated = [period for period in periods if not period["opening"]]  # That can end in mid-period.
+    if any(one["end"] > following["start"] for one, following in pairwise(dated)):
         yield "periods overlap, or are out of order"
     for period in periods:
         for name in () if period["opening"] else ("arrivals", "delivered"):
