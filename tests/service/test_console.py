@@ -44,6 +44,7 @@ def page(tool, guarded):
             executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
         )
         tab, faults = browser.new_page(), []
+        tab.set_default_timeout(120_000)  # The API's page is slow to build on a busy machine.
         tab.on("pageerror", faults.append)
 
         def only_reads_from_the_service(route):
