@@ -38,9 +38,9 @@ def why(name: Name, url: Url = LOCAL, token: Token = None, as_json: Json = False
 
 def explained(cell: Cell, subject: str, reason: Reason) -> str:
     """The reason in words, with its figures in the cell's units."""
-    figures = []
+    figures, known = [], WORDS[f"figures_of_{subject}"]
     for name, value in reason.figures.items():
-        words = WORDS["figures"].get(name, {"unit": "number", "text": f"{name} is {{}}"})
+        words = known.get(name, {"unit": "number", "text": f"{name} is {{}}"})
         if value is not None:
             figures.append(words["text"].format(_shown(cell, words["unit"], value)))
         elif "none" in words:

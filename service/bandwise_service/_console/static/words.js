@@ -26,7 +26,7 @@ export function explain(subject, { reason, figures }, config, cell) {
     money_a_packet: (value) => show(value, priceUnit(cell)),
   };
   const said = Object.entries(figures).map(([name, value]) => {
-    const { unit, text, none } = WORDS.figures[name] ?? { text: `${name} is {}` };
+    const { unit, text, none } = WORDS[`figures_of_${subject}`][name] ?? { text: `${name} is {}` };
     return value === null ? none : text.replace("{}", () => (units[unit] ?? format)(value).trim());
   });
   return [WORDS[subject][reason] ?? reason.replaceAll("_", " "), said.filter(Boolean).join("; ")].filter(Boolean).join(": ");
