@@ -38,7 +38,7 @@ def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
         if len(run.cell.areas) <= _NAMED_AREAS:
             backlog.legend()
         if collisions:
-            _draw_budgets(*collisions, run)
+            _draw_budgets(collisions[0], collisions[1], run)
 
 
 def _draw_budgets(lines: Any, bars: Any, run: Run) -> None:
