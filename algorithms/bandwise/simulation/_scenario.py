@@ -202,6 +202,9 @@ class Scenario(Schema):
             ("permits.*.from_slot permits.*.suspended.*.from_slot", units.whole_slots),
             ("permits.*.until_slot permits.*.suspended.*.until_slot", units.whole_slots),
             ("permits.*.caps.*", units.watts),
+            ("fading.*.mean_db fading.*.sigma_db", units.decibels),
+            ("gain_reports.bias_db gain_reports.noise_db", units.decibels),
+            ("primary_users.margin_db primary_users.floor_db", units.decibels),
         ):
             for path in paths.split():
                 fields = convert(fields, path, conversion)
