@@ -43,6 +43,7 @@ class AreaReport:
     cause: str | None = None
     closed_share: float = 0.0
     arrivals_over_demand: float | None = None
+    written_off: float = 0.0
 
 
 @dataclass

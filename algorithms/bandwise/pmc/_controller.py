@@ -282,7 +282,7 @@ class Controller:
                 "this cell learns from its decisions, so settle the very one that it made"
             )
         offers = np.zeros(len(decision.weights), OFFER)
-        offers["worth"] = offers["cost"] = decision.weights
+        offers["worth"] = offers["weight"] = offers["cost"] = decision.weights
         return offers
 
     def _checked(self, queues: Queues) -> tuple[Floats, Floats, Table]:

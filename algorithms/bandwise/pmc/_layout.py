@@ -10,6 +10,7 @@ from bandwise._model.modems import Level, usable_levels
 from bandwise._support.jit import Floats, Table
 from bandwise.pmc._kernels import tables
 from bandwise.pmc._kernels.beliefs import PRIOR_IDLE
+from bandwise.pmc._kernels.weights import TEMPO_ON_V
 
 
 class Layout:
@@ -23,6 +24,10 @@ class Layout:
         self.sensing_at = {c.id: self.channel_at[c.id] for c in cell.sensing_channels}
         self.leasing_at = {c: i for c, i in self.channel_at.items() if c not in self.sensing_at}
         self.market_at = [_positions(list(area.demand)) for area in cell.areas]
+        self.standing_prices = [
+            np.inf if c.lease_price is None else c.lease_price for c in cell.channels
+        ]
+        self.unpriced = [c for c, i in self.leasing_at.items() if self.standing_prices[i] == np.inf]
         self.needs_permits = any(channel.needs_permit for channel in cell.channels)
 
         self.settings = _settings(cell)
@@ -37,13 +42,7 @@ class Layout:
             for area in cell.areas
             for curve in area.demand.values()
         )
-        self.areas = np.array(
-            [
-                (cell.target_of(area) or 0, area.max_price, _free_price(area), area.learn_demand)
-                for area in cell.areas
-            ],
-            tables.AREA,
-        )
+        self.areas = np.array([_area(cell, area) for area in cell.areas], tables.AREA)
         self.levels = _levels(usable_levels(cell.rates) if cell.rates else [])
         self.tables = tables.CellTables(
             *(getattr(self, name) for name in tables.CellTables._fields)
@@ -67,7 +66,7 @@ def curve_tables(given: Iterable[Curve]) -> tuple[Table, Floats]:
 
 
 def _in_order(curve: Curve) -> Curve:
-    """Learning climbs a menu from its lowest price."""
+    """Learning looks for a price's neighbours on a menu."""
     if isinstance(curve, MenuCurve):
         return curve.model_copy(update={"points": sorted(curve.points)})
     return curve
@@ -91,6 +90,24 @@ def _settings(cell: Cell) -> Table:
         "unlike_chains": cell.unlike_chains,
     }
     return np.array([tuple(values[name] for name in tables.SETTINGS.names or ())], tables.SETTINGS)
+
+
+def _area(cell: Cell, area: Area) -> tuple[Any, ...]:
+    target, most = cell.target_of(area), max(map(_most_demand, area.demand.values()))
+    prices = (area.max_price, _free_price(area))
+    return (target or 0, *prices, most, target or TEMPO_ON_V, area.learn_demand)
+
+
+def _most_demand(curve: Curve) -> float:
+    if isinstance(curve, MenuCurve):
+        return max(demand for _, demand in curve.points)
+    if isinstance(curve, PowerCurve):
+        return 1e15 if curve.too_large else curve.scale * _power(curve.max_price, curve.exponent)
+    return curve.scale
+
+
+def _power(base: float, exponent: float) -> float:
+    return float(10 ** min(exponent * np.log10(base), 300))
 
 
 def _free_price(area: Area) -> float:
@@ -134,6 +151,7 @@ def _channel(cell: Cell, channel: Channel) -> tuple[Any, ...]:
         "idle_to_idle": chain.idle_to_idle if chain else 0,
         "busy_to_idle": chain.busy_to_idle if chain else 0,
         "switch_on": channel.switch_on_probability or 0,
+        "lease_term": channel.lease_term if (channel.lease_term or 0) > 1 else 0,
         "activity": activity,
         "sensing": channel.band == "sensing",
         "needs_permit": bool(channel.needs_permit),

@@ -1,4 +1,4 @@
-"""What the controller has learned of each area, market state and point of a menu.
+"""What the controller has learned of each area and market state.
 
 These records are stored byte for byte, end to end in `Queues.trend`: changing one needs a new
 stored format. All start as zeros, which means that nothing is known.
@@ -14,85 +14,97 @@ from bandwise.pmc._kernels.tables import CellTables
 AREA_MEMORY = np.dtype(
     [
         ("clock", "<f8"),  # Closed slots.
+        # Long means, and the slots that they rest on; see `weights`.
+        ("span", "<f8"),
         ("mean_backlog", "<f8"),
-        ("span", "<f8"),  # The slots that this mean and the next rest on.
         ("mean_arrivals", "<f8"),
-        ("stalled", "<f8"),  # Slots for which packets have waited with none sent.
-        ("steady_cost", "<f8"),  # The mean of w over about one price hold.
-        # Holding a target delay; see `pacing`.
-        ("paced", "<f8"),  # Slots so far.
+        ("mean_joined", "<f8"),  # The part of the arrivals that new customers brought,
+        ("mean_square", "<f8"),  # and its square.
+        # Holding a target delay; see `pacing` and `reach`.
+        ("paced", "<f8"),  # Slots so far,
+        ("powered", "<f8"),  # and those of them with power.
         ("log_worth", "<f8"),
-        ("arrivals", "<f8"),
         ("error", "<f8"),
-        ("openings", "<f8"),
+        ("arrivals", "<f8"),
         ("capacity", "<f8"),
+        ("lump", "<f8"),
+        ("openings", "<f8"),
         ("power_price", "<f8"),
+        # Packets that do not leave; see `stalls`.
+        ("stalled", "<f8"),  # Slots for which packets have waited with none sent.
+        ("floor", "<f8"),
+        ("dry", "<f8"),
+        ("suspect", "<f8"),
+        ("answered", "<f8"),
+        ("rested", "<f8"),
+        ("written_off", "<f8"),
         # Learning the margin; see `margin`.
         ("margin_db", "<f8"),
+        ("trials", "<f8"),
         ("loss", "<f8"),
         ("upper_loss", "<f8"),  # In the slots that went above the margin.
-        ("trials", "<f8"),
         ("clean_run", "<f8"),
+        ("lost_run", "<f8"),
+        ("rescued", "<f8"),  # Whether the last delivery needed a raised margin.
+        # For the operator; see `troubles`.
+        ("last_price", "<f8"),  # The last at which it was open.
+        ("closed_share", "<f8"),
+        ("unheard", "<f8"),  # Slots in a row with no outcome.
+        ("excess", "<f8"),  # Arrivals over the most that its curves allow.
+        ("cause", "<f8"),
     ]
 )
 MARKET_MEMORY = np.dtype(
     [
+        ("turn", "<f8"),  # Prices set so far.
         ("held_price", "<f8"),
         ("held_since", "<f8"),  # The area's clock after the first slot at that price.
+        ("held_cost", "<f8"),
+        ("held_discount", "<f8"),
         ("held_probe", "<f8"),
-        # Learning demand; see `demand`. Pairs are for the low probe and the high one.
-        ("markup", "<f8"),
+        # The next held price; see `clearing`.
+        ("cleared", "<f8"),  # The slots that these means rest on.
+        ("mean_price", "<f8"),
+        ("mean_cost", "<f8"),
+        ("mean_weight", "<f8"),
+        ("open_share", "<f8"),
+        # See `silence`.
+        ("quiet", "<f8"),
+        ("gap", "<f8"),
+        ("found", "<f8"),
+        # Learning a curve; see `demand`. Pairs are for the low probe and the high one.
+        ("log_factor", "<f8"),
         ("rounds", "<f8"),
+        ("sales", "<f8"),
         ("slots", "<f8", 2),
         ("prices", "<f8", 2),
         ("packets", "<f8", 2),
-        ("sales", "<f8"),
+        ("costs", "<f8"),
+        ("markup", "<f8"),  # These three are the last round's, for the operator.
         ("known_prices", "<f8", 2),
         ("known_demands", "<f8", 2),
-        ("level", "<f8"),  # A menu's mean arrivals,
-        ("scatter", "<f8"),  # and their variance at one price.
     ]
 )
-POINT_MEMORY = np.dtype(
-    [
-        ("demand", "<f8"),
-        ("evidence", "<f8"),  # The slots that it rests on,
-        ("tried", "<f8"),  # as of this round of its market state.
-    ]
-)
-AREA_WORDS, MARKET_WORDS, POINT_WORDS = (
-    kind.itemsize // 8 for kind in (AREA_MEMORY, MARKET_MEMORY, POINT_MEMORY)
-)
+AREA_WORDS, MARKET_WORDS = AREA_MEMORY.itemsize // 8, MARKET_MEMORY.itemsize // 8
 
 
 class Memory(NamedTuple):
-    """`markets` and `points` are empty unless the cell holds prices or learns demand."""
+    """`markets` is empty unless the cell holds prices or learns demand."""
 
     areas: Table
     markets: Table
-    points: Table
 
 
 def words(cell: CellTables) -> int:
     """The length of `Queues.trend`."""
-    learns = bool(cell.areas["learns"].any())
-    markets = len(cell.curves) if learns or cell.settings["price_hold"][0] else 0
-    return (
-        len(cell.areas) * AREA_WORDS
-        + markets * MARKET_WORDS
-        + learns * len(cell.points) * POINT_WORDS
-    )
+    by_market = cell.areas["learns"].any() or cell.settings["price_hold"][0]
+    return len(cell.areas) * AREA_WORDS + (len(cell.curves) * MARKET_WORDS if by_market else 0)
 
 
-def memory_of(cell: CellTables, trend: Floats) -> Memory:
-    """Views of `trend`."""
+def memory_of(cell: CellTables, learned: Floats) -> Memory:
+    """Views of `learned`."""
     first = len(cell.areas) * AREA_WORDS
-    end = min(first + len(cell.curves) * MARKET_WORDS, len(trend))
-    return Memory(
-        trend[:first].view(AREA_MEMORY),
-        trend[first:end].view(MARKET_MEMORY),
-        trend[end:].view(POINT_MEMORY),
-    )
+    return Memory(learned[:first].view(AREA_MEMORY), learned[first:].view(MARKET_MEMORY))
 
 
 compiled_memory_of = kernel(memory_of)

@@ -1,45 +1,90 @@
 """w, what a waiting packet is worth, in an area that holds a target delay of D slots.
 
 By Little's law the mean delay is D when the backlog Q averages D times the arrivals a slot, A.
-With the fill x = Q / (D A), a running mean for A, and a learned worth θ in money a packet,
+With the fill x = Q / (D A), and a learned worth θ in money a packet,
 
-    w = θ (0.6 + 0.4 x),        ln θ ← ln θ + k (x - 1).
+    w = θ (0.6 + 0.4 x),        ln θ ← ln θ + pace × (x - 1).
 
 This is drift-plus-penalty with a V that adapts: θ finds the multiplier that balances sales and
 service, and the backlog moves w only gently around it. Every term is a ratio, so no unit matters.
 
-The area is closed while x > `CLOSING_FILL`. A is a mean of single slots' arrivals, so Q never
-exceeds `CLOSING_FILL` × D + 1 times the largest of them (or of the curve's first guess).
+C is what the channels carry in a slot in which they are used. Silence does not wear it down, so it
+gives Q a scale when A has fallen to nothing.
 """
 
 import math
 
 from bandwise._support.jit import Record, kernel
+from bandwise.pmc._kernels.tables import AreaSlot
+from bandwise.pmc._kernels.weights import stream_slots
 
 SLOPE = 0.4
-CLOSING_FILL, CLOSING_FILL_WHEN_HELD = 4.0, 2.0
-CLOSING_CAPACITY = 2.0
-"""It also closes while its channels need this many target delays, at best, to clear its queue."""
-START_WORTH, LEAST_WORTH = 0.75, 1e-3
+"""Less lets the queue wander, and more makes prices unsteady. Profit is flat around this."""
+DRY_SLOPE = 3.0
+"""Serving pays at most this × θ x, so that no channel is hired to send a near-empty queue."""
+FULL = 4.0
+"""The area closes when its channels would take this many target delays to clear its queue."""
+TRICKLE = 0.05
+"""A counts as at least this share of C, or one packet after a night would be a full queue."""
+FILE_ROOM = 0.75
+"""The share of a usual sale that may wait on average. Less would take turning most files away."""
+CROWDING = 2.0
+"""The most by which A counts as above or below its long mean."""
+START_WORTH, LEAST_WORTH = 0.75, 0.01
 """As shares of the price that the area would charge if carrying cost nothing."""
-MOST_WORTH, MOST_WEIGHT = 1.5, 4.0
-"""As multiples of its highest price. The second keeps a stuck area from starving the others."""
-ARRIVAL_DELAYS, WORTH_DELAYS = 10.0, 60.0
-"""The memories of A and of θ, in target delays."""
+MOST_WORTH = 1.5
+"""Times the highest price. It is below 1 / (1 - SLOPE), so an empty queue always sells."""
+RECENT_DELAYS, WORTH_DELAYS = 10.0, 60.0
+"""The memories of A and C, and of θ, in target delays. Each is slower than what it follows."""
 HASTE = 8.0
 """How much faster θ moves while its error keeps one sign, as after a change in demand."""
+STREAM_LAG, FILE_LAG = 0.3, 3.0
+"""θ must be slower than its effects. Its delay grows by these shares of a stream's length, and of
+the time that a usual sale takes to send."""
 
 
 @kernel
-def worth(area: Record, memory: Record) -> float:
+def recent(area: Record, mean: float, value: float, count: float) -> float:
+    """A running mean, which had `count` values, with one more. The first few are soon forgotten."""
+    return float(mean + (value - mean) / min(1 + count / 2, RECENT_DELAYS * area.tempo))
+
+
+@kernel
+def _crowding(known: Record) -> float:
+    if known.mean_arrivals == 0:
+        return 1.0
+    return float(min(max(known.arrivals / known.mean_arrivals, 1 / CROWDING), CROWDING))
+
+
+@kernel
+def _sending_slots(known: Record) -> float:
+    """What a usual sale takes."""
+    return float(known.lump / known.capacity if known.capacity > 0 else 0.0)
+
+
+@kernel
+def worth(area: Record, known: Record) -> float:
     """θ."""
-    return float(area.free_price * START_WORTH * math.exp(memory.log_worth))
+    theta = area.free_price * START_WORTH * math.exp(known.log_worth)
+    if stream_slots(known) > area.target:  # Those who join now will add to the crowd.
+        theta *= _crowding(known)
+    return float(min(theta, MOST_WORTH * area.max_price))
 
 
 @kernel
-def fill(area: Record, backlog: float, expected: float) -> float:
-    """x."""
-    return float(min(backlog / (area.target * expected + 1e-300), 1e6))
+def fill(area: Record, known: Record, backlog: float, expected: float) -> float:
+    """x. Files too large for D get their room only as θ rises, so D is given up last."""
+    usual = area.target * max(expected, TRICKLE * known.capacity)
+    need = min(_sending_slots(known) / area.target, 1.0) * min(math.exp(known.log_worth), 1.0)
+    usual = max(usual, FILE_ROOM * known.lump * need)
+    return float(backlog / usual if backlog < FULL**2 * usual else FULL**2 * (backlog > 0))
+
+
+def backlog_limit(target: float, capacity: float, lump: float) -> float:
+    return FULL * max(target * capacity, FILE_ROOM * lump)
+
+
+compiled_backlog_limit = kernel(backlog_limit)
 
 
 @kernel
@@ -48,70 +93,34 @@ def selling_weight(theta: float, x: float) -> float:
 
 
 @kernel
-def serving_weight(area: Record, memory: Record, theta: float, x: float) -> float:
-    """Below the selling weight when little is waiting; but no packet is left to wait for ever."""
-    if x == 0:
-        return 0.0
-    weight = min(selling_weight(theta, x), 3 * x * theta)
-    overdue = memory.stalled / area.target - 1
-    return float(min(max(weight, overdue * area.free_price), MOST_WEIGHT * area.max_price))
+def serving_weight(area: Record, known: Record, theta: float, x: float) -> float:
+    """Packets gain in worth after half of D with none sent, but cannot starve other areas."""
+    weight = min(selling_weight(theta, x), DRY_SLOPE * x * theta)
+    overdue = (known.stalled / area.target - 1 / 2) * area.free_price if x > 0 else 0.0
+    return float(min(max(weight, overdue), FULL * area.max_price))
 
 
 @kernel
-def openings(area: Record, memory: Record, now: float) -> float:
-    """The recent share of slots in which the area could have been served at a profit."""
-    return float(
-        memory.openings + (now - memory.openings) / min(memory.paced + 1, 5 * area.target + 50)
-    )
+def note_traffic(area: Record, known: Record, offer: Record, slot: AreaSlot) -> None:
+    """Move A, C and the size of a sale."""
+    known.paced += 1
+    known.arrivals = recent(area, offer.expected, slot.accepted, known.paced)
+    if slot.joined > 0:
+        known.lump += (slot.joined - known.lump) / RECENT_DELAYS
+    if slot.given > 0:
+        known.capacity = recent(area, known.capacity, slot.given, known.powered)
+        known.powered += 1
 
 
 @kernel
-def capacity(area: Record, memory: Record, now: float) -> float:
-    return float(
-        memory.capacity + (now - memory.capacity) / min(memory.paced + 1, 5 * area.target + 50)
-    )
-
-
-def least_openings(target: float) -> float:
-    """A packet waits 1 / share slots for an opening, which must leave room within the target."""
-    return min(1.5 / target, 0.5)
-
-
-_least_openings = kernel(least_openings)
-
-
-@kernel
-def is_servable(area: Record, share: float) -> bool:
-    return share >= _least_openings(area.target)
-
-
-@kernel
-def learn_worth(
-    area: Record, memory: Record, offer: Record, backlog: float, arrivals: float, hold: float
-) -> None:
-    """Move A and θ after a slot that left this backlog."""
-    memory.openings = openings(area, memory, offer.opening)
-    memory.capacity = offer.capacity
-    age, memory.paced = memory.paced, memory.paced + 1
-    memory.arrivals = offer.expected + (arrivals - offer.expected) / min(
-        2 + age / 2, ARRIVAL_DELAYS * area.target
-    )
-    if not is_servable(area, memory.openings):
-        return  # Its backlog says nothing about its price.
-    # Against the longer mean too, or rare large files would count for less than they wait.
-    scale = max(memory.arrivals, memory.mean_arrivals)
-    error = -1.0
-    if backlog > 0 or memory.arrivals > 0.05 * scale:
-        error = min((backlog / area.target - memory.arrivals) / (scale + 1e-300), 4.0)
-    memory.error += (min(error, 1.0) - memory.error) / (5 * area.target + hold)
-    slowest = max(WORTH_DELAYS * area.target, 4 * hold)
-    pace = max(1 / (area.target + hold / 2 + age / 4), (1 + HASTE * memory.error**2) / slowest)
+def learn_worth(area: Record, known: Record, backlog: float) -> None:
+    error = min(fill(area, known, backlog, known.arrivals) - 1, FULL)
+    delay = area.target + STREAM_LAG * (stream_slots(known) - 1)
+    delay += FILE_LAG * max(_sending_slots(known) - 1, 0.0)
+    known.error += (min(error, 1.0) - known.error) / (RECENT_DELAYS / 2 * delay)
+    steady = (1 + HASTE * known.error**2) / (WORTH_DELAYS * delay)
+    pace = max(1 / (delay + known.paced / 4), steady)
     highest = MOST_WORTH * area.max_price / (area.free_price * START_WORTH)
-    moved = max(memory.log_worth + pace * error, math.log(LEAST_WORTH))
-    memory.log_worth = min(moved, math.log(max(highest, 1.0)))
-
-
-@kernel
-def learn_power_price(memory: Record, price: float) -> None:
-    """A slot in which nothing waited shows no price; the first that does sets it."""
-    memory.power_price += (price - memory.power_price) / (100.0 if memory.power_price > 0 else 1.0)
+    # Crowded slots hold more of the packets, so they count for more in the mean delay.
+    moved = known.log_worth + pace * error * _crowding(known)
+    known.log_worth = min(max(moved, math.log(LEAST_WORTH)), math.log(max(highest, 1.0)))

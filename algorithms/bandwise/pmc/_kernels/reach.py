@@ -8,66 +8,84 @@ import math
 
 import numpy as np
 
-from bandwise._support.jit import Floats, Table, kernel_leaf
-from bandwise.pmc._kernels.beliefs import sensing_odds
-from bandwise.pmc._kernels.levels import best_level, highest_level
-from bandwise.pmc._kernels.tables import IDLE, LN2, NONE, CellTables, Observation
+from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels.beliefs import clear_odds
+from bandwise.pmc._kernels.pacing import recent
+from bandwise.pmc._kernels.power import surplus
+from bandwise.pmc._kernels.tables import IDLE, LN2, CellTables, Observation
 
-
-@kernel_leaf
-def _surplus(levels: Table, worth: float, gain: float, cap: float, price: float) -> float:
-    """`worth` is money for each bit per second per hertz."""
-    if len(levels):
-        level = best_level(levels, highest_level(levels, cap * gain), price / (worth * gain))
-        if level == NONE:
-            return 0.0
-        return float(worth * levels[level].efficiency - price * levels[level].snr / gain)
-    power = min(worth / (LN2 * price) - 1 / gain, cap)
-    return worth * math.log1p(gain * power) / LN2 - price * power if power > 0 else 0.0
+WAITS_FOR_AN_OPENING = 1.5
+"""A packet waits 1 / share slots for an opening. The target must hold this many such waits."""
+RISK_IN_TOLERANCES = 10.0
+"""A sensor that is riskier than this is affordable in only some of the slots."""
+ALL_BUT_CERTAIN = 0.98
+"""A chance of an opening at which the other channels need not be looked at."""
 
 
 @kernel_leaf
 def opening(cell: CellTables, seen: Observation, decisions: Table, j: int, price: float) -> float:
     """The chance that at least one such channel turns out usable."""
     settings, technologies, shut = cell.settings[0], cell.technologies, 1.0
-    worth = cell.areas[j].max_price * settings.rate_scale
     for i in range(len(decisions)):
-        decision, gain = decisions[i], seen.gains[j, i]
-        if decision.collision_price == np.inf or gain * worth == 0:
+        channel, decision, chance = cell.channels[i], decisions[i], 0.0
+        if decision.collision_price == np.inf:
             continue
-        surplus = _surplus(cell.levels, worth, gain, min(decision.cap, settings.max_power), price)
-        chance = 0.0
-        if not cell.channels[i].sensing:
-            chance = 1.0 if surplus > seen.lease_prices[i] else 0.0
+        worth = cell.areas[j].max_price * channel.rate_scale
+        cap = min(decision.cap, settings.max_power)
+        nets = surplus(cell.levels, worth, seen.gains[j, i], cap, price)
+        if not channel.sensing:
+            chance = 1.0 if nets > (0.0 if decision.lease_left else seen.lease_prices[i]) else 0.0
         elif len(seen.results):
-            chance = 1.0 if surplus > 0 and decision.sensed == IDLE else 0.0
+            chance = 1.0 if nets > 0 and decision.sensed == IDLE else 0.0
         else:
             for errors in technologies:
-                sigma, omega = sensing_odds(decision.belief, errors)
-                # A sensor far riskier than the tolerance is seldom affordable.
-                share = min(10 * cell.channels[i].tolerance / (sigma * (1 - omega) + 1e-300), 1.0)
-                if sigma * omega * surplus > errors.cost:
-                    chance = max(chance, sigma * omega * (1.0 if omega == 1 else share))
+                sigma, omega = clear_odds(channel, decision.belief, errors)
+                if sigma * omega * nets > errors.cost:
+                    risk, allowed = sigma * (1 - omega), RISK_IN_TOLERANCES * channel.tolerance
+                    chance = max(chance, sigma * omega * (allowed / risk if risk > allowed else 1))
         shut *= 1 - chance
-        if shut < 0.02:
+        if 1 - shut > ALL_BUT_CERTAIN:
             return 1.0
     return 1 - shut
 
 
-@kernel_leaf
-def first_power_price(worth: float, gains: Floats, budget: float) -> float:
-    """A first guess: the price at which an area would spread the power over half the channels."""
-    return float(worth / LN2 / (2 * budget / len(gains) + 1 / (gains.sum() / len(gains))))
+@kernel
+def openings(area: Record, known: Record, now: float) -> float:
+    """The recent share of slots with an opening, this one included."""
+    return recent(area, known.openings, now, known.paced)
+
+
+def least_openings(target: float) -> float:
+    """The share below which an area is not served, and so does not sell."""
+    return min(WAITS_FOR_AN_OPENING / target, 1 / 2)
+
+
+compiled_least_openings = kernel(least_openings)
 
 
 @kernel_leaf
-def most_packets(cell: CellTables, gains: Floats) -> float:
-    """No slot carries more: all the power, on channels that are all as good as the best."""
-    settings, best = cell.settings[0], 0.0
-    for gain in gains:
-        best = max(best, gain)
-    count = min(len(gains), settings.max_channels)
-    bits = math.log1p(best * settings.max_power / count) / LN2
-    if len(cell.levels):
-        bits = min(bits, cell.levels[-1].efficiency)
-    return float(settings.rate_scale * count * bits)
+def first_capacity(cell: CellTables, gains: Floats) -> float:
+    """A guess at C until the area has had power: what its best channel carries with all of it."""
+    most = 0.0
+    for i in range(len(gains)):
+        bits = math.log1p(gains[i] * cell.settings[0].max_power) / LN2
+        most = max(most, cell.channels[i].rate_scale * bits)
+    return most
+
+
+@kernel_leaf
+def rival_price(cell: CellTables, known: Record, gains: Floats, offers: Table, j: int) -> float:
+    """The price of power that area j must meet.
+
+    Until one is seen, it is that at which a rival would spread the power over half the channels.
+    """
+    if len(offers) == 1:
+        return 0.0
+    if known.power_price > 0 or known.paced > cell.areas[j].target:
+        return float(known.power_price)
+    settings, count, price = cell.settings[0], gains.shape[1], 0.0
+    for other in range(len(offers)):
+        if other != j:
+            level = 2 * settings.max_power / count + count / gains[other].sum()
+            price = max(price, offers[other].worth * settings.rate_scale / LN2 / level)
+    return price

@@ -24,6 +24,12 @@ CHANNEL_LIMIT, TOO_COSTLY = range(14, 16)
 def rule_out(decision: Record, reason: int, figure: float) -> None:
     """Keep a channel from getting power. The first reason given stands."""
     decision.collision_price = np.inf
+    pass_over(decision, reason, figure)
+
+
+@kernel
+def pass_over(decision: Record, reason: int, figure: float) -> None:
+    """Record why a channel will not be chosen, unless something has ruled it out already."""
     if decision.reason == PLANNED:
         decision.reason, decision.figure = reason, figure
 

@@ -52,6 +52,7 @@ CHANNEL = np.dtype(
         ("idle_to_idle", "f8"),
         ("busy_to_idle", "f8"),
         ("switch_on", "f8"),  # The chance that an idle primary user starts within the slot.
+        ("lease_term", "f8"),  # 0 for a channel that is leased by the slot.
         ("activity", "i1"),
         ("sensing", "?"),
         ("needs_permit", "?"),
@@ -64,6 +65,8 @@ AREA = np.dtype(
         ("target", "f8"),  # The mean delay to hold; 0 for an area that runs on V.
         ("max_price", "f8"),  # The highest of its curves'.
         ("free_price", "f8"),  # The highest that it would charge if carrying cost nothing.
+        ("most_demand", "f8"),  # The highest of its curves', at any price.
+        ("tempo", "f8"),  # The slots in which its memories are counted.
         ("learns", "?"),
     ],
     align=True,
@@ -108,11 +111,15 @@ LEDGER = np.dtype(
         ("log_price", "<f8"),  # φ, the learned part of the collision price.
         ("belief", "<f8"),  # The idle probability of the slot after the last closed one.
         ("evidence", "<f4"),  # How many observations a learned belief rests on.
-        ("age", "<u4"),  # Slots for which φ has been learning.
+        ("age", "<u4"),  # Slots for which φ, or a lease's worth, has been learning.
         ("collisions", "<i8"),  # Reported, or presumed in an unsettled slot.
         ("unseen", "<f8"),  # Estimated, on top of those.
         ("worth", "<f4"),  # With a small burst: what a usable slot earns, in packet worths,
         ("risk", "<f4"),  # and its chance of a collision.
+        ("lease_left", "<f8"),  # Slots for which a lease with a term is still owed,
+        ("rent", "<f8"),  # at this price.
+        ("lease_worth", "<f8"),  # The mean of `nets`.
+        ("was_held", "?"),  # In the last closed slot.
     ]
 )
 DECISION = np.dtype(
@@ -122,7 +129,10 @@ DECISION = np.dtype(
         ("power", "<f8"),
         ("rate", "<f8"),
         ("cap", "<f8"),  # The most power in this slot.
-        ("fee", "<f8"),  # The money paid to sense or lease it.
+        ("fee", "<f8"),  # The money paid to sense or lease it, with rent for skipped slots.
+        ("lease_left", "<f8"),  # Of a lease with a term, this slot included.
+        ("rent", "<f8"),
+        ("nets", "<f4"),  # What a channel with a term adds, or would, before its rent.
         ("area", "<i2"),
         ("technology", "i1"),
         ("sensed", "i1"),
@@ -138,11 +148,15 @@ OFFER = np.dtype(
     [
         ("curve", "<i8"),  # That of the slot's market state.
         ("worth", "<f8"),  # θ, or w for an area on V.
+        ("weight", "<f8"),  # w, for selling.
         ("cost", "<f8"),  # The w that the price was set for.
+        ("discount", "<f8"),  # The share that a search took off the price.
         ("expected", "<f8"),  # A, the arrivals a slot that the backlog was measured against.
         ("opening", "<f8"),  # The chance that some channel could serve it at a profit.
-        ("capacity", "<f8"),  # The most packets a slot that it could lately have been sent.
-        ("probe", "<i8"),  # In learning demand: the side of the probe, or the point of the menu.
+        ("is_new", "?"),  # Whether the price was set in this slot.
+        ("probe", "i1"),  # In learning demand: 0 for the low probe, 1 for the high one.
+        ("figure", "<f4"),  # The number that goes with
+        ("reason", "i1"),  # why it is open or closed.
     ]
 )
 FLOW = np.dtype([("arrivals", "f8"), ("delivered", "f8"), ("revenue", "f8")])
@@ -232,3 +246,15 @@ class Outcome(NamedTuple):
     power_price: float
     ongoing: Floats
     revenue: Floats
+
+
+class AreaSlot(NamedTuple):
+    """One area's share of a slot, in packets but for `power`."""
+
+    waiting: float  # Before the slot.
+    sent: float
+    joined: float  # From new customers,
+    accepted: float  # and from all.
+    given: float  # The rates of its channels,
+    promised: float  # and of those that did not collide,
+    power: float  # with the power of those.

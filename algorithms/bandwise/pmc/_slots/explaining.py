@@ -3,16 +3,20 @@
 from bandwise._model.why import Reason, Why
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._reasons import read_reasons
+from bandwise.pmc._slots.areas import area_reasons
 
 
 def explained(slot: int | None, controller: Controller, decision: Decision) -> Why:
     layout = controller.layout
     channels = zip(layout.channel_ids, read_reasons(decision.channels), strict=True)
-    areas = zip(layout.area_ids, decision.admit.tolist(), strict=True)
+    if decision.offers is None:
+        areas = [Reason("open" if admitted else "unknown") for admitted in decision.admit.tolist()]
+    else:
+        areas = area_reasons(decision.offers)
     return Why(
         slot,
         {name: Reason(*reason) for name, reason in channels},
-        {name: Reason("open" if admitted else "unknown") for name, admitted in areas},
+        dict(zip(layout.area_ids, areas, strict=True)),
     )
 
 

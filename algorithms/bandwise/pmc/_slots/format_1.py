@@ -6,7 +6,8 @@ import numpy as np
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.memory import memory_of
 from bandwise.pmc._kernels.tables import DECISION, NONE
-from bandwise.pmc._slots.format_2 import copy_columns, estimate_fees
+from bandwise.pmc._slots.columns import copy_columns
+from bandwise.pmc._slots.format_2 import estimate_fees
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
 _LEDGER = np.dtype(
@@ -61,7 +62,7 @@ def decode(fields: dict[bytes, bytes], controller: Controller, opener: Controlle
     queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
     areas = memory_of(controller.layout.tables, queues.trend).areas
     areas["mean_backlog"], areas["span"] = np.frombuffer(core.trend, "<f8").reshape(len(areas), 2).T
-    areas["mean_arrivals"] = (
+    areas["mean_arrivals"] = areas["mean_joined"] = (
         core.totals.arrivals / max(core.totals.slots, 1) / len(areas)
     )  # A guess.
     copy_columns(np.frombuffer(core.ledger, _LEDGER), queues.ledger)

@@ -3,27 +3,23 @@
 import msgspec
 import numpy as np
 
-from bandwise._support.jit import Floats, Table
+from bandwise._support.jit import Table
 from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import DECISION, NONE, OFFER
+from bandwise.pmc._kernels.troubles import OPEN, UNKNOWN
+from bandwise.pmc._slots.columns import copy_columns, record
+from bandwise.pmc._slots.format_2_memory import carry_format_2
 from bandwise.pmc._slots.packing import unpack
 from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
 
-
-def _record(columns: str) -> np.dtype:
-    """From names, each a 64-bit float unless a type follows its colon."""
-    parts = (column.partition(":") for column in columns.split())
-    return np.dtype([(name, kind or "<f8") for name, _, kind in parts])
-
-
-_LEDGER = _record(
+_LEDGER = record(
     "queue log_price belief evidence:<f4 age:<u4 collisions:<i8 unseen worth:<f4 risk:<f4"
 )
-_DECISION = _record(
+_DECISION = record(
     "belief collision_price power rate cap area:<i2 technology:i1 sensed:i1 previous:i1 "
     "leased:? eligible:? level:i1"
 )
-_OFFER = _record("curve:<i8 worth cost expected opening capacity probe:<i8")
+_OFFER = record("curve:<i8 worth cost expected opening capacity probe:<i8")
 
 
 class _Open(msgspec.Struct, array_like=True):
@@ -54,7 +50,7 @@ def decode(fields: dict[bytes, bytes], controller: Controller, opener: Controlle
     """The state without its receipts. `opener` has the configuration of the open slot."""
     core, queues = msgspec.msgpack.decode(unpack(fields[b"state"]), type=_Core), controller.start()
     queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
-    _carry_memory(np.frombuffer(core.trend, "<f8"), controller, queues.trend)
+    carry_format_2(np.frombuffer(core.trend, "<f8"), controller, queues.trend)
     copy_columns(np.frombuffer(core.ledger, _LEDGER), queues.ledger)
     return CellState(
         controller,
@@ -70,21 +66,11 @@ def decode(fields: dict[bytes, bytes], controller: Controller, opener: Controlle
     )
 
 
-def copy_columns(old: Table, new: Table) -> None:
-    """Copy the columns that both have."""
-    for name in set(old.dtype.names or ()) & set(new.dtype.names or ()):
-        new[name] = old[name].reshape(new[name].shape)
-
-
 def estimate_fees(channels: Table, cost: float, controller: Controller) -> None:
     """Only the slot's whole cost was stored. What was not for sensing is split among the leases."""
     sensed, leased = channels["technology"] != NONE, channels["leased"]
     channels["fee"][sensed] = controller.layout.technologies["cost"][channels["technology"][sensed]]
     channels["fee"][leased] = max(cost - channels["fee"].sum(), 0.0) / max(leased.sum(), 1)
-
-
-def _carry_memory(stored: Floats, controller: Controller, memory: Floats) -> None:
-    memory[:] = stored.reshape(memory.shape)
 
 
 def _decision(stored: _Open, controller: Controller) -> Decision:
@@ -103,4 +89,6 @@ def _decision(stored: _Open, controller: Controller) -> Decision:
     if stored.offers is not None:
         decision.offers = np.zeros(areas, OFFER)
         copy_columns(np.frombuffer(stored.offers, _OFFER), decision.offers)
+        decision.offers["weight"], decision.offers["probe"] = decision.offers["cost"], 0
+        decision.offers["reason"] = np.where(decision.admit, OPEN, UNKNOWN)
     return decision

@@ -190,7 +190,7 @@ class CellState(msgspec.Struct, frozen=True):
             self.collision_queue(),
             totals,
             self._by_channel("unseen"),
-            area_reports(self.controller, self.queues.trend),
+            area_reports(self.controller, self.queues),
             self.permit_reports(now),
             self.permitted(now),
         )

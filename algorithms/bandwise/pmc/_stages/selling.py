@@ -1,23 +1,17 @@
-"""Each area's side of a slot: what its packets are worth, its price, and what it then learns.
+"""Each area's side of opening a slot: what its packets are worth, its price, and whether it sells.
 
-The problems are posed in the kernels that this calls: `weights` or `pacing` for w, `pricing` or
-`demand` for the price, `reach` for whether to sell at all, and `margin`.
+The problems are posed in the kernels that this calls: `weights` or `pacing` for w, `clearing` for
+the cost behind a lasting price, `pricing` or `demand` for the price, and `reach` and
+`stalls` for whether to sell at all.
 """
 
-from bandwise._support.jit import Floats, Record, Table, kernel_leaf
-from bandwise.pmc._kernels import pacing
-from bandwise.pmc._kernels.demand import (
-    end_round,
-    hopeful_point,
-    note_point,
-    note_sales,
-    probing_price,
-)
-from bandwise.pmc._kernels.margin import learn_margin, margin_db, relax_margin
+from bandwise._support.jit import Floats, Record, kernel_leaf
+from bandwise.pmc._kernels import clearing, pacing, reach, silence, stalls, troubles
+from bandwise.pmc._kernels.demand import PROBE, markup, on_menu
+from bandwise.pmc._kernels.margin import margin_db
 from bandwise.pmc._kernels.memory import Memory
 from bandwise.pmc._kernels.pricing import best_price, demand
-from bandwise.pmc._kernels.reach import first_power_price, most_packets, opening
-from bandwise.pmc._kernels.tables import MENU, CellTables, Choices, Observation, Outcome
+from bandwise.pmc._kernels.tables import MENU, CellTables, Choices, Observation
 from bandwise.pmc._kernels.weights import weight
 
 
@@ -37,133 +31,129 @@ def weigh(
     for j in range(len(backlog)):
         area, known, offer = cell.areas[j], memory.areas[j], chosen.offers[j]
         offer.curve, offer.probe = cell.first_curve[j] + seen.market[j], 0
-        offer.expected = offer.opening = offer.capacity = 0.0
+        offer.is_new = False
+        offer.expected = offer.opening = offer.discount = 0.0
         if area.target == 0:
-            chosen.weights[j] = offer.worth = offer.cost = weight(
-                cell.settings[0], known, backlog[j]
-            )
+            offer.worth = offer.weight = weight(cell.settings[0], known, backlog[j])
+            chosen.weights[j] = offer.weight
             continue
         offer.worth, offer.expected = pacing.worth(area, known), known.arrivals
         if known.paced == 0:
             price = best_price(cell.curves, cell.points, offer.curve, offer.worth)[0]
             offer.expected = min(demand(cell.curves, cell.points, offer.curve, price), 1e15)
-        fill = pacing.fill(area, backlog[j], offer.expected)
-        offer.cost = pacing.selling_weight(offer.worth, fill)
+        fill = pacing.fill(area, known, backlog[j], offer.expected)
+        resting = stalls.is_resting(known, backlog[j])
+        offer.weight = pacing.selling_weight(offer.worth, 0.0 if resting else fill)
         chosen.weights[j] = pacing.serving_weight(area, known, offer.worth, fill)
+        if resting and not stalls.is_retry(known):
+            chosen.weights[j] = 0.0
 
 
 @kernel_leaf
-def _rival_price(cell: CellTables, known: Record, gains: Floats, offers: Table, j: int) -> float:
-    """The price of power that area j must meet."""
-    settings, price = cell.settings[0], 0.0
-    if len(offers) == 1:
-        return 0.0
-    if known.power_price > 0 or known.paced > 50:
-        return float(known.power_price)
-    for other in range(len(offers)):
-        guess = first_power_price(
-            offers[other].worth * settings.rate_scale, gains[other], settings.max_power
-        )
-        price = max(price, guess if other != j else 0.0)
-    return price
-
-
-@kernel_leaf
-def _is_held(settings: Record, known: Record, market: Record) -> bool:
-    return bool(market.held_since > 0 and known.clock + 1 - market.held_since < settings.price_hold)
-
-
-@kernel_leaf
-def _fresh_price(
-    cell: CellTables, memory: Memory, j: int, offer: Record, cost: float
-) -> tuple[float, bool]:
-    curve, hold = cell.curves[offer.curve], cell.settings[0].price_hold
-    price, admit = best_price(cell.curves, cell.points, offer.curve, cost)
+def _price_for(cell: CellTables, memory: Memory, j: int, index: int, cost: float) -> float:
+    """The best price on curve `index`, as far as it is known."""
+    curve, price = cell.curves[index], best_price(cell.curves, cell.points, index, cost)[0]
     if not cell.areas[j].learns:
-        return price, admit
+        return price
+    return min(cost + markup(curve, memory.markets[index], cost, price), curve.max_price)
+
+
+@kernel_leaf
+def _cost(cell: CellTables, memory: Memory, j: int, offer: Record) -> float:
+    """What a packet costs to a price that is set now."""
+    if cell.settings[0].price_hold <= 1:
+        return float(offer.weight)
     market = memory.markets[offer.curve]
+    high = clearing.MOST_COST * cell.curves[offer.curve].max_price
+    if market.cleared == 0:
+        return float(min(offer.worth, high))
+    low = cost = min(market.mean_cost, high)
+    if clearing.has_room(market, cost, _price_for(cell, memory, j, offer.curve, cost)):
+        return min(clearing.eased_cost(market), high)
+    for _ in range(clearing.HALVINGS):
+        cost = (low + high) / 2
+        if clearing.is_oversold(market, cost, _price_for(cell, memory, j, offer.curve, cost)):
+            low = cost
+        else:
+            high = cost
+    return float(high)
+
+
+@kernel_leaf
+def _price(cell: CellTables, memory: Memory, j: int, offer: Record) -> float:
+    """The slot's price, with its `cost`, `discount` and `probe` filled in."""
+    curve, market = cell.curves[offer.curve], memory.markets[offer.curve]
+    settings, known = cell.settings[0], memory.areas[j]
+    held = clearing.is_held(settings, known, market)
+    cost = market.held_cost if held else _cost(cell, memory, j, offer)
+    if held or (settings.price_hold > 1 and clearing.can_stand(settings, known, market, cost)):
+        offer.cost, offer.discount = market.held_cost, market.held_discount
+        offer.probe = int(market.held_probe)
+        return float(market.held_price)
+    offer.is_new, offer.discount = True, silence.discount(market)
+    share = 1 - offer.discount
+    offer.cost = share * cost
+    if not cell.areas[j].learns:
+        return _price_for(cell, memory, j, offer.curve, offer.cost)
+    offer.probe, price = (
+        int(market.turn) % 2,
+        share * _price_for(cell, memory, j, offer.curve, cost),
+    )
+    reach = (
+        (PROBE / 2 if settings.price_hold > cell.areas[j].tempo else PROBE)
+        * max(price - offer.cost, 0.0)
+        * (2 * offer.probe - 1)
+    )
     if curve.kind == MENU:
-        offer.probe = hopeful_point(curve, cell.points, market, memory.points, cost, hold)
-        return (cell.points[offer.probe, 0], True) if offer.probe >= 0 else (curve.max_price, False)
-    price, offer.probe = probing_price(curve, market, cost, price)
-    return price, cost < curve.max_price
+        return on_menu(curve, cell.points, market, price, reach)
+    return float(min(price + reach, curve.max_price))
+
+
+@kernel_leaf
+def _closing(
+    cell: CellTables, known: Record, waiting: float, seen: Observation, chosen: Choices, j: int
+) -> tuple[int, float]:
+    """Whether its queue and its channels let an area sell, with the figure that decides it."""
+    area, offer = cell.areas[j], chosen.offers[j]
+    if area.target == 0:
+        # The backlog's bound rests on closing at V × max_price, smoothed or not.
+        v, top = cell.settings[0].v, cell.curves[offer.curve].max_price
+        return troubles.QUEUE_FULL if waiting / v >= top else troubles.OPEN, v * top
+    rival = reach.rival_price(cell, known, seen.gains, chosen.offers, j)
+    offer.opening = reach.opening(cell, seen, chosen.channels, j, rival)
+    share = reach.openings(area, known, offer.opening)
+    capacity = known.capacity or reach.first_capacity(cell, seen.gains[j])
+    limit = pacing.compiled_backlog_limit(area.target, capacity, known.lump)
+    if share < reach.compiled_least_openings(area.target):
+        return troubles.obstacle(chosen.channels), share
+    if known.unheard > 0 and stalls.is_resting(known, waiting):
+        return troubles.NO_OUTCOMES, known.unheard  # What it sold now would never be counted.
+    if waiting <= limit or stalls.is_test(area, known):
+        return troubles.OPEN, 0.0
+    if stalls.is_resting(known, waiting):
+        return troubles.NOT_DELIVERING, known.stalled
+    return troubles.QUEUE_FULL, limit
 
 
 @kernel_leaf
 def set_prices(
     cell: CellTables, memory: Memory, backlog: Floats, seen: Observation, chosen: Choices
 ) -> None:
-    """Finish each offer. The channels must have been appraised."""
-    settings = cell.settings[0]
-    held = settings.price_hold > 1
+    """Finish each offer. The channels must have been chosen."""
+    held = cell.settings[0].price_hold > 1
     for j in range(len(backlog)):
-        area, known, offer = cell.areas[j], memory.areas[j], chosen.offers[j]
+        offer, learns = chosen.offers[j], cell.areas[j].learns
         top = cell.curves[offer.curve].max_price
-        if area.target == 0:
-            # The backlog's bound rests on closing at V * max_price, smoothed or not.
-            closed = backlog[j] / settings.v >= top
+        reason, figure = _closing(cell, memory.areas[j], backlog[j], seen, chosen, j)
+        if held or learns:
+            price = _price(cell, memory, j, offer)
+            sells = offer.weight * (1 - offer.discount) < (price if held else top)
         else:
-            rival = _rival_price(cell, known, seen.gains, chosen.offers, j)
-            offer.opening = opening(cell, seen, chosen.channels, j, rival)
-            limit = pacing.CLOSING_FILL_WHEN_HELD if held else pacing.CLOSING_FILL
-            closed = pacing.fill(area, backlog[j], offer.expected) > limit
-            offer.capacity = pacing.capacity(area, known, most_packets(cell, seen.gains[j]))
-            closed |= backlog[j] > pacing.CLOSING_CAPACITY * area.target * offer.capacity
-            closed |= not pacing.is_servable(area, pacing.openings(area, known, offer.opening))
-        if not held:
-            price, admit = _fresh_price(cell, memory, j, offer, offer.cost)
-            admit &= not closed
-            chosen.prices[j], chosen.admit[j] = price if admit else top, admit
-            continue
-        market = memory.markets[offer.curve]
-        if _is_held(settings, known, market):
-            price, offer.probe = market.held_price, int(market.held_probe)
-        else:
-            # A price that will stand for long is set for the mean cost, and so that it can sell.
-            cost = known.steady_cost if known.steady_cost > 0 else offer.worth
-            price = _fresh_price(cell, memory, j, offer, min(cost, 0.9 * top))[0]
-        chosen.prices[j], chosen.admit[j] = price, not closed and price > offer.cost
-
-
-@kernel_leaf
-def learn_from_sales(
-    cell: CellTables, memory: Memory, chosen: Choices, j: int, arrivals: float
-) -> None:
-    """For a cell that holds prices or learns demand. `arrivals` is negative if nobody told."""
-    settings, known, offer = cell.settings[0], memory.areas[j], chosen.offers[j]
-    curve, market, hold = cell.curves[offer.curve], memory.markets[offer.curve], settings.price_hold
-    fresh, learns = not _is_held(settings, known, market), cell.areas[j].learns
-    if hold > 1:
-        known.steady_cost += (offer.cost - known.steady_cost) / min(1 + known.clock / 2, hold)
-        if fresh:
-            market.held_price, market.held_probe = chosen.prices[j], offer.probe
-            market.held_since = known.clock + 1
-    if not (learns and chosen.admit[j] and arrivals >= 0):
-        return
-    if curve.kind == MENU:
-        if offer.probe >= 0:
-            guess = cell.points[offer.probe, 1]
-            note_point(curve, market, memory.points[offer.probe], guess, arrivals, hold)
-        return
-    if fresh:
-        end_round(cell.areas[j], curve, market)
-    note_sales(market, offer, chosen.prices[j], arrivals)
-
-
-@kernel_leaf
-def learn_from_deliveries(
-    known: Record, chosen: Choices, outcome: Outcome, j: int, waiting: float
-) -> None:
-    """For a cell that learns its margins. `waiting` is the backlog before the slot."""
-    promised = power = 0.0
-    for i in range(len(chosen.channels)):
-        decision = chosen.channels[i]
-        if decision.area == j and decision.power > 0 and outcome.collisions[i] == 0:
-            promised, power = promised + decision.rate, power + decision.power
-    if min(promised, waiting) > 0:
-        success = min(outcome.delivered[j] / min(promised, waiting), 1.0)
-        learn_margin(
-            known, success, outcome.power_price * power / (chosen.weights[j] * promised + 1e-300)
-        )
-    else:
-        relax_margin(known)
+            offer.cost = offer.weight
+            price, sells = best_price(cell.curves, cell.points, offer.curve, offer.cost)
+        if reason == troubles.OPEN and not sells:
+            reason, figure = troubles.COST_ABOVE_PRICE, offer.weight
+            reason = reason if held or offer.weight >= top else troubles.NO_DEMAND
+        offer.reason, offer.figure = reason, min(figure, 1e30)
+        chosen.admit[j] = reason == troubles.OPEN
+        chosen.prices[j] = price if held or chosen.admit[j] else top

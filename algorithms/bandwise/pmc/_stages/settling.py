@@ -8,12 +8,10 @@ import numpy as np
 
 from bandwise._support.jit import Floats, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels.memory import compiled_memory_of
-from bandwise.pmc._kernels.pacing import learn_power_price, learn_worth
-from bandwise.pmc._kernels.tables import CellTables, Choices, Outcome, Packed, Queues
-from bandwise.pmc._kernels.weights import follow
+from bandwise.pmc._kernels.tables import AreaSlot, CellTables, Choices, Outcome, Packed, Queues
 from bandwise.pmc._policies import pmc, pmc_paper
 from bandwise.pmc._stages import faults
-from bandwise.pmc._stages.selling import learn_from_deliveries, learn_from_sales
+from bandwise.pmc._stages.learning import settle_area
 
 
 @kernel_leaf
@@ -37,13 +35,17 @@ def _check(outcome: Outcome) -> int:
 
 
 @kernel
-def _promised(decisions: Table, outcome: Outcome) -> Floats:
-    """By area, the rates of the channels that did not collide."""
-    packets = np.zeros(len(outcome.arrivals))
+def _rates(decisions: Table, outcome: Outcome) -> Floats:
+    """By area: the rates given out, those of them that did not collide, and the power of those."""
+    sums = np.zeros((len(outcome.arrivals), 3))
     for i in range(len(decisions)):
-        if decisions[i].power > 0 and not outcome.collisions[i]:
-            packets[decisions[i].area] += decisions[i].rate
-    return packets
+        decision = decisions[i]
+        if decision.power > 0:
+            sums[decision.area, 0] += decision.rate
+            if not outcome.collisions[i]:
+                sums[decision.area, 1] += decision.rate
+                sums[decision.area, 2] += decision.power
+    return sums
 
 
 @kernel
@@ -62,30 +64,23 @@ def close_slot(
         pmc_paper.settle_channels(cell, outcome, after.ledger)
     else:
         pmc.settle_channels(cell, chosen, outcome, after.ledger)
-    carried = outcome.delivered if len(outcome.delivered) else _promised(chosen.channels, outcome)
     for n in range(len(after.trend)):
         after.trend[n] = before.trend[n]
-    settings, memory = cell.settings[0], compiled_memory_of(cell, after.trend)
+    memory, rates = compiled_memory_of(cell, after.trend), _rates(chosen.channels, outcome)
     revenue = arrived = served = 0.0
     for j in range(len(after.backlog)):
-        area, known, waiting = cell.areas[j], memory.areas[j], before.backlog[j]
-        accepted, sent = outcome.arrivals[j] if chosen.admit[j] else 0.0, min(carried[j], waiting)
-        accepted += outcome.ongoing[j] if len(outcome.ongoing) else 0.0
-        after.backlog[j] = backlog = waiting - sent + accepted
-        follow(area, known, backlog, accepted)
-        if outcome.witnessed:
-            known.stalled = known.stalled + 1 if waiting > 0 and sent == 0 else 0.0
-            if settings.learns_margin and len(outcome.delivered):
-                learn_from_deliveries(known, chosen, outcome, j, waiting)
-            if area.target > 0:
-                learn_power_price(known, outcome.power_price)
-                learn_worth(area, known, chosen.offers[j], backlog, accepted, settings.price_hold)
-        if len(memory.markets):
-            learn_from_sales(cell, memory, chosen, j, accepted if outcome.witnessed else -1.0)
-        known.clock += 1
+        known, waiting, flow = memory.areas[j], before.backlog[j], flows[j]
+        joined = outcome.arrivals[j] if chosen.admit[j] else 0.0
+        accepted = joined + (outcome.ongoing[j] if len(outcome.ongoing) else 0.0)
+        sent = min(outcome.delivered[j] if len(outcome.delivered) else rates[j, 1], waiting)
+        slot = AreaSlot(waiting, sent, joined, accepted, rates[j, 0], rates[j, 1], rates[j, 2])
+        after.backlog[j] = settle_area(cell, memory, chosen, outcome, j, slot)
+        # A closed area shows its highest price, which is not what its customers joined at.
+        if chosen.admit[j] or known.last_price == 0:
+            known.last_price = chosen.prices[j]
         told = len(outcome.revenue) > 0 and outcome.revenue[j] >= 0
-        money = outcome.revenue[j] if told else chosen.prices[j] * accepted
-        flows[j].arrivals, flows[j].delivered, flows[j].revenue = accepted, sent, money
+        money = outcome.revenue[j] if told else known.last_price * accepted
+        flow.arrivals, flow.delivered, flow.revenue = accepted, sent, money
         revenue += money
         arrived += accepted
         served += sent
