@@ -1,10 +1,12 @@
-"""The scenarios of Li, Huang and Li, section 7, and one with very unequal areas.
+"""The scenarios of Li, Huang and Li, section 7, one with very unequal areas, and `week`.
 
 The paper gives no leasing price; ours is uniform on {0.5, 1, 1.5}. Its demand counts users of
 1 to 10 packets, hence the scales.
 """
 
 from typing import Any
+
+from bandwise.simulation._week import WEEK
 
 
 def _scenario(**sigma_by_area: float) -> dict[str, Any]:
@@ -42,4 +44,5 @@ BUILT_IN = {
     "paper": _scenario(a=4.5),
     "two-areas": _scenario(a=4.5, b=5.5),
     "near-far": _scenario(far=1, near=8),
+    "week": WEEK,
 }
