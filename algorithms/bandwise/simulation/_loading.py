@@ -62,7 +62,10 @@ def assume_scenario(
         }
         fields["primary_users"] = {"model": "bernoulli", "idle_probability": idle}
         said["primary_users"] = "primary users: idle half the time where no probability is given"
-    if len(sensed) < len(cell.channels):
+    leasing = [channel for channel in cell.channels if channel.band == "leasing"]
+    if lease_price is None and leasing and all(c.lease_price is not None for c in leasing):
+        said["lease_price"] = "leases: always on offer, at the channels' standing prices"
+    elif leasing:
         fields["lease_price"] = {
             "model": "choice",
             "prices": [_NO_OFFER if lease_price is None else lease_price],

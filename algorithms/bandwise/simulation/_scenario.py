@@ -221,8 +221,10 @@ class Scenario(Schema):
     def _mismatches(self) -> Iterator[Invalid]:
         cell, market, users = self.cell, self.market, self.primary_users
         yield from _same_ids(self.fading, [area.id for area in cell.areas], "area", "fading")
-        if self.lease_price is None and len(cell.sensing_channels) < len(cell.channels):
-            yield Invalid("is required, as the cell has leasing channels", field="lease_price")
+        unpriced = [c.id for c in cell.channels if c.band == "leasing" and c.lease_price is None]
+        if self.lease_price is None and unpriced:
+            why = f"the leasing channel {quoted(unpriced[0])} has no standing lease_price"
+            yield Invalid(f"is required, as {why}", field="lease_price")
         if isinstance(market, RandomMarket) and market.weights and not any(market.weights.values()):
             yield Invalid("cannot all be 0", field="market.weights")
         states = market.states if isinstance(market, DailyMarket) else market.weights or ()

@@ -52,6 +52,8 @@ class Station:
             "gains": dict(zip(areas, draw.gains.tolist(), strict=True)),
             "lease_price": float(draw.lease_prices[0]),
         }
+        if self._world.scenario.lease_price is None and self._layout.leasing_at:
+            del fields["lease_price"]  # The standing prices hold.
         if draw.all_blocked:
             fields["blocked"] = list(self._layout.channel_ids)
         if self._world.scenario.reports_backlog:

@@ -105,7 +105,7 @@ class World:
         return Draw(
             market,
             gains,
-            np.repeat(self._lease_price(len(slots))[:, None], shape[1], axis=1),
+            self._lease_prices(shape),
             idle,
             chance,
             self._random.random(shape),
@@ -173,13 +173,15 @@ class World:
         indexes = np.array([states[name] for name in names], np.int64)
         return self._random.choice(indexes, len(slots), p=weights / weights.sum())
 
-    def _lease_price(self, count: int) -> Floats:
+    def _lease_prices(self, shape: tuple[int, int]) -> Floats:
         model = self.scenario.lease_price
         if model is None:
-            return np.zeros(count)
+            return np.tile(np.nan_to_num(self.layout.standing_prices, posinf=0), (shape[0], 1))
         if isinstance(model, models.PriceRange):
-            return self._random.uniform(model.low, model.high, count)
-        return self._random.choice(np.array(model.prices, np.float64), count)
+            prices = self._random.uniform(model.low, model.high, shape[0])
+        else:
+            prices = self._random.choice(np.array(model.prices, np.float64), shape[0])
+        return np.repeat(prices[:, None], shape[1], axis=1)
 
 
 def _true_demand(scenario: models.Scenario) -> tuple[list[int], list[Curve]]:

@@ -43,6 +43,13 @@ def booked(
     return (pages, more) if own else (_with(pages, _sheet_of(more, controller)), running)
 
 
+def with_rent(pages: Pages | None, rent: dict[str, float]) -> Pages | None:
+    """The books with a slot's rent for channels that the cell no longer has."""
+    sheet = Sheet.blank(list(rent), [])
+    sheet.channels[sheets.LEASE_COST] = list(rent.values())
+    return None if pages is None else _with(pages, sheet)
+
+
 def set_aside(state: CellState, new: Controller) -> tuple[Pages | None, Running | None]:
     """The books for a change of configuration: what ran by position is now kept by id."""
     if state.pages is None or state.running is None:

@@ -41,6 +41,7 @@ from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots import bookkeeping, permit_caps, timing
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.closing import catch_up, close, outcome_content
+from bandwise.pmc._slots.leasing import shelved_rent
 from bandwise.pmc._slots.reported import charge
 from bandwise.pmc._slots.state import CellState, OpenSlot, Receipt
 
@@ -227,6 +228,7 @@ def _decide(
     lease_prices = translate.lease_prices(layout, request)
     caps = permit_caps.for_plan(state, now, request, gains, lease_prices)
     limits = request.power_caps
+    skipped = 0 if state.last_closed is None else slot - state.last_closed - 1
     decision = state.controller.plan(
         state.queues,
         market,
@@ -236,13 +238,16 @@ def _decide(
         previous_idle=previous_idle,
         power_caps=None if limits is None else translate.power_caps(layout, limits),
         permit_caps=caps.watts if caps else None,
-        skipped=0 if state.last_closed is None else slot - state.last_closed - 1,
+        skipped=skipped,
         sensing=None
         if sensing is None
         else (_technology(layout, sensing), translate.states(layout, sensing.idle, "sensing.idle")),
     )
     if caps:
         caps.explain(decision)
+    if state.shelf.leases:
+        rent = sum(shelved_rent(state.shelf, skipped + 1).values())
+        decision = decision._replace(cost=decision.cost + rent)
     return state, decision
 
 

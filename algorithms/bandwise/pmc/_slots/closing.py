@@ -11,7 +11,7 @@ from bandwise._model.schema import fingerprint
 from bandwise._model.times import Moment
 from bandwise._support.jit import Floats
 from bandwise.pmc._layout import Layout
-from bandwise.pmc._slots import bookkeeping, reported
+from bandwise.pmc._slots import bookkeeping, leasing, reported
 from bandwise.pmc._slots import translation as translate
 from bandwise.pmc._slots.reconfiguring import carry
 from bandwise.pmc._slots.state import Booking, CellState, Totals
@@ -63,6 +63,9 @@ def close(state: CellState, outcome: OutcomeRequest | None, prefix: str = "") ->
 
     witnessed = outcome is not None
     pages, running = bookkeeping.booked(state, queues, settlement.queues, flows, witnessed)
+    if shelf.leases:
+        pages = bookkeeping.with_rent(pages, leasing.shelved_rent(shelf, state.unclosed))
+        shelf = leasing.aged(shelf, state.unclosed)
     queues, revenue, arrived, delivered = settlement
     backlog = dict(zip(layout.area_ids, queues.backlog.tolist(), strict=True))
     if reconfigured:

@@ -23,7 +23,8 @@ from bandwise.pmc._slots.book_reading import Query, read_books
 from bandwise.pmc._slots.packing import is_format_1, pack, unpack, unpack_array
 from bandwise.pmc._slots.pages import Pages, Running
 from bandwise.pmc._slots.permits import Permits
-from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
+from bandwise.pmc._slots.shelf import Shelf
+from bandwise.pmc._slots.state import CellState, OpenSlot, Totals
 from bandwise.pmc._slots.stored_decision import (
     StoredClosed,
     StoredOpen,

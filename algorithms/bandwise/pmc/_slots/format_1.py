@@ -8,7 +8,8 @@ from bandwise.pmc._kernels.memory import memory_of
 from bandwise.pmc._kernels.tables import DECISION, NONE
 from bandwise.pmc._slots.columns import copy_columns
 from bandwise.pmc._slots.format_2 import estimate_fees
-from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
+from bandwise.pmc._slots.shelf import Shelf
+from bandwise.pmc._slots.state import CellState, OpenSlot, Totals
 
 _LEDGER = np.dtype(
     {

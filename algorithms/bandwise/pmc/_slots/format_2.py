@@ -10,7 +10,8 @@ from bandwise.pmc._kernels.troubles import OPEN, UNKNOWN
 from bandwise.pmc._slots.columns import copy_columns, record
 from bandwise.pmc._slots.format_2_memory import carry_format_2
 from bandwise.pmc._slots.packing import unpack
-from bandwise.pmc._slots.state import CellState, OpenSlot, Shelf, Totals
+from bandwise.pmc._slots.shelf import Shelf
+from bandwise.pmc._slots.state import CellState, OpenSlot, Totals
 
 _LEDGER = record(
     "queue log_price belief evidence:<f4 age:<u4 collisions:<i8 unseen worth:<f4 risk:<f4"

@@ -10,7 +10,9 @@ from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._slots import bookkeeping, timing
 from bandwise.pmc._slots.areas import carry_memory
-from bandwise.pmc._slots.state import CellState, Shelf, ShelvedChannel
+from bandwise.pmc._slots.leasing import carry_leases
+from bandwise.pmc._slots.shelf import Shelf, ShelvedChannel
+from bandwise.pmc._slots.state import CellState
 
 MAX_SHELVED = 4 * MAX_CHANNELS
 _BOOKS = ["queue", "collisions", "unseen"]
@@ -111,4 +113,5 @@ def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tup
         back = channels.pop(name, ShelvedChannel())
         ledger[_BOOKS][i] = (back.queue, back.collisions, back.unseen)
     waiting = {name: packets for name, packets in areas.items() if packets > 0}
-    return fresh, replace(shelf, channels=channels, areas=waiting)
+    leases = carry_leases(before, queues.ledger, after, ledger, shelf)
+    return fresh, replace(shelf, channels=channels, areas=waiting, leases=leases)

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from bandwise._support.jit import Ints
 from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots import translation as translate
-from bandwise.pmc._slots.state import CellState, Shelf
+from bandwise.pmc._slots.shelf import Shelf
+from bandwise.pmc._slots.state import CellState
 
 
 def count(layout: Layout, shelf: Shelf, names: list[str], field: str) -> tuple[Ints, Shelf]:

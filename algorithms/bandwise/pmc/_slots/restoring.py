@@ -4,7 +4,8 @@ from msgspec.structs import replace
 
 from bandwise.pmc._slots.permits import Permits
 from bandwise.pmc._slots.permitting import MAX_PERMITS
-from bandwise.pmc._slots.state import CellState, ShelvedChannel
+from bandwise.pmc._slots.shelf import ShelvedChannel
+from bandwise.pmc._slots.state import CellState
 
 
 def restore(backup: CellState, replaced: CellState | None = None) -> CellState:

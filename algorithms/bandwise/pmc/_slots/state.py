@@ -14,8 +14,10 @@ from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._kernels.tables import Queues
 from bandwise.pmc._slots.areas import area_reports
 from bandwise.pmc._slots.explaining import explained, unexplained
+from bandwise.pmc._slots.leasing import lease_reports
 from bandwise.pmc._slots.pages import Pages, Running
 from bandwise.pmc._slots.permits import Permits
+from bandwise.pmc._slots.shelf import Shelf
 
 
 class Totals(msgspec.Struct, frozen=True, array_like=True):
@@ -63,26 +65,6 @@ class Receipt(msgspec.Struct, frozen=True, array_like=True):
         return msgspec.convert(fields | msgspec.structs.asdict(self.booking) | known, ClosedSlot)
 
 
-class ShelvedChannel(msgspec.Struct, frozen=True, array_like=True):
-    """`untouchable` marks a tolerance of 0."""
-
-    queue: float = 0.0
-    collisions: int = 0
-    unseen: float = 0.0
-    untouchable: bool = False
-
-
-class Shelf(msgspec.Struct, frozen=True, array_like=True):
-    """What removed channels and areas (their backlog) would come back to.
-
-    While the policy is `pmc-paper`, `debts` holds the queues that `pmc` had built up.
-    """
-
-    channels: dict[str, ShelvedChannel] = {}
-    areas: dict[str, float] = {}
-    debts: dict[str, float] = {}
-
-
 class OpenSlot(NamedTuple):
     """The slot that awaits its outcome, with the configuration that it was opened under."""
 
@@ -123,6 +105,13 @@ class CellState(msgspec.Struct, frozen=True):
     @property
     def last_slot(self) -> int | None:
         return self.receipts[-1].slot if self.receipts else None
+
+    @property
+    def unclosed(self) -> int:
+        """How many slot numbers the open slot is past the last closed one; 0 if none is open."""
+        if self.open is None or self.last_slot is None:
+            return 0
+        return 1 if self.last_closed is None else self.last_slot - self.last_closed
 
     def receipt(self, slot: int) -> Receipt | None:
         for receipt in reversed(self.receipts):
@@ -193,4 +182,7 @@ class CellState(msgspec.Struct, frozen=True):
             area_reports(self.controller, self.queues),
             self.permit_reports(now),
             self.permitted(now),
+            lease_reports(
+                self.controller, self.queues.ledger, self.shelf, self.open, self.unclosed
+            ),
         )

@@ -92,14 +92,17 @@ def gains(layout: Layout, request: PlanRequest) -> Floats:
 
 def lease_prices(layout: Layout, request: PlanRequest) -> list[float]:
     offer, count = request.lease_price, len(layout.channel_ids)
-    if offer is None and layout.leasing_at:
+    if offer is None and layout.unpriced:
         raise Invalid(
-            "is required, as the cell has leasing channels; send {} if none is on offer",
+            f"is required, as the leasing channel {quoted(layout.unpriced[0])} has no standing "
+            "lease_price; send {} if it is not on offer",
             field="lease_price",
         )
+    if offer is None:
+        return layout.standing_prices
     if not isinstance(offer, dict):
-        return [offer or 0.0] * count
-    result = [np.inf] * count
+        return [offer] * count
+    result = list(layout.standing_prices)
     where = positions(offer, layout.leasing_at, "a leasing channel of this cell", "lease_price")
     for i, price in zip(where, offer.values(), strict=True):
         result[i] = price

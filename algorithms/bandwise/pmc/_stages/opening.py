@@ -9,7 +9,7 @@ and powers that serve the queues, its (29) and (47).
 import numpy as np
 
 from bandwise._support.jit import Flags, Floats, Record, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels import reasons
+from bandwise.pmc._kernels import leases, reasons
 from bandwise.pmc._kernels.memory import compiled_memory_of
 from bandwise.pmc._kernels.power import give_power, power_levels
 from bandwise.pmc._kernels.tables import (
@@ -68,6 +68,7 @@ def _begin(cell: CellTables, seen: Observation, decisions: Table) -> None:
         decision.area = decision.technology = decision.sensed = decision.level = NONE
         decision.previous, decision.leased = seen.previous_idle[i], False
         decision.belief = decision.collision_price = decision.power = decision.rate = 0.0
+        decision.fee = decision.lease_left = decision.rent = decision.nets = 0.0
         decision.reason, decision.figure = reasons.PLANNED, 0.0
         decision.cap, decision.eligible = min(channel.cap, seen.power_caps[i]), False
         if channel.sensing and sensed and seen.results[i] != NONE:
@@ -108,7 +109,11 @@ def open_slot(
     weigh(cell, memory, queues.backlog, seen, chosen)
     _begin(cell, seen, decisions)
     stage = SENSED if len(seen.results) else PLANNING
-    terms, price = Terms(chosen.weights, seen.gains, seen.lease_prices, stage), 0.0
+    has_terms = leases.is_involved(cell, queues.ledger)
+    lease_prices = (
+        leases.hold(cell, queues.ledger, seen, decisions) if has_terms else seen.lease_prices
+    )
+    terms, price = Terms(chosen.weights, seen.gains, lease_prices, stage), 0.0
     if settings.published:
         pmc_paper.open_channels(cell, queues.ledger, terms, decisions)
     else:
@@ -117,12 +122,13 @@ def open_slot(
         price = _share_power(cell, terms, decisions, price)
     reasons.explain(cell, terms, decisions, price)
     set_prices(cell, memory, queues.backlog, seen, chosen)
+    if has_terms:
+        leases.appraise(cell, memory.areas, queues.backlog, seen.gains, chosen, price)
     cost = 0.0
     for i in range(len(decisions)):
         decision = decisions[i]
-        decision.fee = 0.0
         if decision.leased:
-            decision.fee = seen.lease_prices[i]
+            decision.fee += lease_prices[i]
         elif decision.technology != NONE:
             decision.fee = cell.technologies[decision.technology].cost
         cost += decision.fee

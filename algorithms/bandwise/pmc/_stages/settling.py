@@ -7,6 +7,7 @@ Z ← max(Z - η, 0) + collisions, its (13). Arrivals count only where the area 
 import numpy as np
 
 from bandwise._support.jit import Floats, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels import leases
 from bandwise.pmc._kernels.memory import compiled_memory_of
 from bandwise.pmc._kernels.tables import AreaSlot, CellTables, Choices, Outcome, Packed, Queues
 from bandwise.pmc._policies import pmc, pmc_paper
@@ -64,6 +65,7 @@ def close_slot(
         pmc_paper.settle_channels(cell, outcome, after.ledger)
     else:
         pmc.settle_channels(cell, chosen, outcome, after.ledger)
+    leases.settle(cell, chosen.channels, after.ledger)
     for n in range(len(after.trend)):
         after.trend[n] = before.trend[n]
     memory, rates = compiled_memory_of(cell, after.trend), _rates(chosen.channels, outcome)

@@ -1,0 +1,130 @@
+"""Leases with a term, which are taken for what they will be worth over it.
+
+In a slot, a channel nets max over p of (w rate(p) - λ p), whether it is held or not. The mean of
+that is its worth. A lease is taken if that is above its price, and renewed unless it is below. Each
+change moves w and λ, so the means then start again, and the younger they are, the wider the gap to
+the price must be. A clear need is thus met at once, and a close one only after a long look.
+"""
+
+import numpy as np
+
+from bandwise._support.jit import Floats, Record, Table, kernel, kernel_leaf
+from bandwise.pmc._kernels import reasons, troubles
+from bandwise.pmc._kernels.pacing import FULL
+from bandwise.pmc._kernels.power import surplus
+from bandwise.pmc._kernels.tables import NONE, CellTables, Choices, Observation
+
+TERM_SHARE = 1 / 6
+"""The memory of a worth, as a share of the term: the load of the near past is the best forecast."""
+TO_TAKE, TO_DROP = 0.1, 0.05
+"""The least gap to the price. One more channel lowers w, so it nets less than was measured."""
+
+
+@kernel
+def _memory(channel: Record) -> float:
+    return float(1 + TERM_SHARE * channel.lease_term)
+
+
+@kernel_leaf
+def is_involved(cell: CellTables, ledger: Table) -> bool:
+    """A lease can outlive the `lease_term` under which it was taken."""
+    for i in range(len(ledger)):
+        if cell.channels[i].lease_term > 0 or ledger[i].lease_left > 0:
+            return True
+    return False
+
+
+@kernel
+def hold(cell: CellTables, ledger: Table, seen: Observation, decisions: Table) -> Floats:
+    """Keep or renew leases, and take at most one more. Returns the prices for selection."""
+    prices, wanted, best = seen.lease_prices.copy(), NONE, 0.0
+    for i in range(len(decisions)):
+        channel, entry, decision, price = cell.channels[i], ledger[i], decisions[i], prices[i]
+        decision.fee = entry.rent * min(entry.lease_left, seen.skipped)
+        decision.rent, decision.lease_left = entry.rent, max(entry.lease_left - seen.skipped, 0.0)
+        if channel.lease_term > 0 and decision.lease_left == 0:
+            prices[i], doubt = np.inf, _memory(channel) / max(entry.age, 1)
+            if decision.reason != reasons.PLANNED or price == np.inf:
+                continue
+            decision.rent = price
+            if entry.was_held and seen.skipped <= entry.lease_left:
+                if entry.lease_worth >= price * (1 - TO_DROP * doubt):
+                    decision.lease_left = channel.lease_term
+            elif entry.lease_worth - price * (1 + TO_TAKE * doubt) > best:
+                wanted, best = i, entry.lease_worth - price * (1 + TO_TAKE * doubt)
+    if wanted != NONE:
+        decisions[wanted].lease_left = cell.channels[wanted].lease_term
+    for i in range(len(decisions)):
+        decision = decisions[i]
+        if decision.lease_left > 0:
+            prices[i], decision.fee = 0.0, decision.fee + decision.rent
+        elif cell.channels[i].lease_term > 0 and seen.lease_prices[i] < np.inf:
+            reasons.pass_over(decision, reasons.TOO_COSTLY, seen.lease_prices[i])
+    return prices
+
+
+@kernel_leaf
+def _nets(
+    cell: CellTables, weights: Floats, gains: Floats, decision: Record, i: int, price: float
+) -> float:
+    cap, most = min(decision.cap, cell.settings[0].max_power), 0.0
+    for j in range(len(weights) if decision.collision_price < np.inf else 0):
+        worth = weights[j] * cell.channels[i].rate_scale
+        most = max(most, surplus(cell.levels, worth, gains[j, i], cap, price))
+    return most
+
+
+@kernel
+def _values(
+    cell: CellTables, known: Table, backlog: Floats, chosen: Choices
+) -> tuple[Floats, float]:
+    """What a packet of each area is worth, and what all of the traffic is in a slot."""
+    weights, sales = chosen.weights.copy(), 0.0
+    for j in range(len(backlog)):
+        area = cell.areas[j]
+        packets = max(known[j].mean_arrivals, backlog[j] / (FULL * area.tempo))
+        if chosen.offers[j].reason >= troubles.TOO_WEAK:  # Closed for want of a channel.
+            weights[j], packets = chosen.offers[j].worth, area.most_demand
+        weights[j] = min(weights[j], area.max_price)  # However overdue its last packet is.
+        sales += area.max_price * packets
+    return weights, sales
+
+
+@kernel
+def appraise(
+    cell: CellTables, known: Table, backlog: Floats, gains: Floats, chosen: Choices, price: float
+) -> None:
+    """After selection at the power price λ: note what each channel nets, and list the held ones."""
+    decisions = chosen.channels
+    weights, sales = _values(cell, known, backlog, chosen)
+    # Under `max_channels`, one more would only take the place of the weakest.
+    places, weakest = cell.settings[0].max_channels, np.inf
+    for i in range(len(decisions) if places < np.inf else 0):
+        if decisions[i].leased or decisions[i].power > 0:
+            places -= 1
+            weakest = min(weakest, _nets(cell, weights, gains, decisions[i], i, price))
+    for i in range(len(decisions)):
+        decision = decisions[i]
+        if cell.channels[i].lease_term > 0:
+            displaced = weakest if places <= 0 and not decision.leased else 0.0
+            nets = min(_nets(cell, weights, gains, decision, i, price), sales) - displaced
+            decision.nets = min(max(nets, 0.0), 1e30)
+        decision.leased |= decision.lease_left > 0
+
+
+@kernel_leaf
+def settle(cell: CellTables, decisions: Table, ledger: Table) -> None:
+    """Book a slot whose answer was used, or may have been."""
+    changed = False
+    for i in range(len(ledger)):
+        changed |= ledger[i].was_held != (decisions[i].lease_left > 0)
+    for i in range(len(ledger)):
+        channel, decision, entry = cell.channels[i], decisions[i], ledger[i]
+        entry.was_held, entry.lease_left = (
+            decision.lease_left > 0,
+            max(decision.lease_left - 1, 0.0),
+        )
+        entry.rent = decision.rent if entry.was_held else 0.0
+        if channel.lease_term > 0:
+            entry.age = 1 if changed else min(entry.age + 1, _memory(channel), 2**31)
+            entry.lease_worth += (decision.nets - entry.lease_worth) / entry.age
