@@ -7,6 +7,7 @@ import pytest
 
 from bandwise import Cell, Invalid
 from bandwise.pmc import Controller
+from bandwise.pmc._stages import opening, settling
 from tests.support.cells import small
 
 CONTROLLER = Controller(Cell.read(small(target_delay=10, price_hold=5)))
@@ -27,6 +28,21 @@ def test_a_cell_that_learns_settles_an_edited_or_copied_decision():
     assert len(same) == 7
     assert settled(same) == settled(pickle.loads(pickle.dumps(plan()))) == settled(plan())
     assert settled(plan()._replace(prices=[2]))[1] == 6
+
+
+def test_read_only_arrays_compile_nothing_new():
+    def frozen(values):
+        array = np.array(values)
+        array.flags.writeable = False
+        return array
+
+    queues = type(QUEUES)(*map(frozen, QUEUES))
+    planned = CONTROLLER.plan(queues, frozen([0]), frozen([[6.0, 3, 5, 1]]), frozen([0.1] * 4))
+    decision = CONTROLLER.allocate(planned, frozen([True] * 4))
+    CONTROLLER.settle(queues, decision, frozen([3.0]), frozen([0] * 4))
+    assert settled(planned) == settled(plan())
+    for stage in (opening.open_slot, opening.allocate, settling.close_slot):
+        assert len(stage.signatures) == 1
 
 
 def test_an_edit_that_does_not_fit_the_cell_is_refused():

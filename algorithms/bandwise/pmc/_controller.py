@@ -22,10 +22,10 @@ from bandwise.pmc._kernels.tables import (
     Queues,
 )
 from bandwise.pmc._layout import Layout
-from bandwise.pmc._stages import entries, faults
+from bandwise.pmc._stages import faults, opening, settling
 
 # Bound once, as looking these up in NumPy would take a twentieth of a slot.
-_packed, _empty, _over = np.ascontiguousarray, np.empty, np.frombuffer
+_contiguous, _empty, _over = np.ascontiguousarray, np.empty, np.frombuffer
 _FLOAT, _INT, _FLAG = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 _NO_FLOATS = np.empty(0)
 _NO_INTS = np.empty(0, np.int64)
@@ -155,7 +155,7 @@ class Controller:
         weights, decisions = _empty(self._by_area), _rows(by_channel, DECISION)
         offers = _rows(self._by_area, OFFER)
         chosen = (prices, admit, weights, offers, decisions)
-        fault, cost, power_price = entries.open_slot(self._tables, remembered, seen, chosen)
+        fault, cost, power_price = opening.open_slot(self._tables, remembered, seen, chosen)
         if fault:
             raise faults.refusal(fault)
         return _decision((prices, admit, decisions, cost, power_price, weights, gain), offers)
@@ -178,7 +178,7 @@ class Controller:
         caps = _NO_FLOATS if permit_caps is None else self._caps(permit_caps, "permit_caps")
         if len(caps) and not caps.min() >= 0:
             raise faults.refusal(faults.PERMIT_CAPS)
-        price = entries.allocate(self._tables, weights, gains, planned, found, caps, decisions)
+        price = opening.allocate(self._tables, weights, gains, planned, found, caps, decisions)
         return _decision((prices, admit, decisions, cost, price, weights, gains), plan.offers)
 
     def settle(
@@ -244,7 +244,7 @@ class Controller:
             raise Invalid("this decision belongs to another cell")
         after = Queues(_empty(self._by_area), _empty(self._trend), _rows(self._by_channel, LEDGER))
         chosen = (decision.prices, decision.admit, decision.weights, offers, decision.channels)
-        fault, revenue, arrived, served = entries.close_slot(
+        fault, revenue, arrived, served = settling.close_slot(
             self._tables, remembered, chosen, outcome, after[:], flows
         )
         if fault:
@@ -305,6 +305,12 @@ def _decision(fields: Packed, offers: Table | None) -> Decision:
 def _rows(shape: tuple[int], kind: np.dtype[Any]) -> Table:
     """Zeros. `np.zeros` and `np.empty` inspect every column first, which takes thrice as long."""
     return _over(bytearray(shape[0] * kind.itemsize), kind)
+
+
+def _packed(values: ArrayLike, kind: DTypeLike) -> NDArray[Any]:
+    """Contiguous and writable: numba would compile each stage again for any other kind of array."""
+    array: NDArray[Any] = _contiguous(values, kind)
+    return array if array.flags.writeable else array.copy()
 
 
 def _array(values: ArrayLike, kind: DTypeLike, shape: tuple[int, ...], field: str) -> NDArray[Any]:
