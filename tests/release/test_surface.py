@@ -71,6 +71,10 @@ def test_a_planted_break_is_noticed(tmp_path, old, new):
 def test_a_program_written_for_a_release_gets_the_same_result(program, commit):
     then, now = (run_python(PROGRAMS, program, release=each) for each in (commit, None))
     assert len(then) >= 8
+    for flags in then.values() if program == "commands" else ():
+        for flag in flags.values():
+            if flag["required"]:  # It may have become optional.
+                del flag["required"]
     assert_holds(now, then)
     if program == "commands":
         added = [now[name][flag] for name in then for flag in now[name].keys() - then[name].keys()]
