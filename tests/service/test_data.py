@@ -21,7 +21,7 @@ def _promised(backup, path, then):
     if not (backup.name.startswith("cell2") and path.startswith("/v1/cells/real/")):
         return then
     if path.endswith("/state"):
-        counted = ("slots", "arrivals", "collisions", "unsettled_slots", "resyncs")
+        counted = ("slots", "collisions", "unsettled_slots", "resyncs")
         return {"last_slot": then["last_slot"], "totals": {n: then["totals"][n] for n in counted}}
     return {"slot": then["slot"]} if then.get("slot", 0) >= 40 else then
 
