@@ -138,6 +138,7 @@ def test_a_month_of_books_and_each_channels_reason_fit_a_phone(page, service, na
     assert page.locator("#periods canvas").last.evaluate(COUNT_COLLISION_PIXELS) > 0
     rows = page.locator("#channels tr")
     expect(rows.nth(2)).to_contain_text(re.compile(r"tv22It is resting.*returns in [\d.]+ [hd]"))
+    expect(rows.nth(5)).to_contain_text(re.compile("(not held|left at).*EUR/h"))
     expect(page.locator("#problems")).to_contain_text("cbrs has no permit. None has been put.")
     issued = datetime.now(UTC)
     permit = {"caps": {"cbrs": 0.5}, "issued": str(issued), "expires": str(issued + timedelta(3))}
