@@ -75,7 +75,7 @@ def worth(area: Record, known: Record) -> float:
 def fill(area: Record, known: Record, backlog: float, expected: float) -> float:
     """x. Files too large for D get their room only as θ rises, so D is given up last."""
     usual = area.target * max(expected, TRICKLE * known.capacity)
-    need = min(_sending_slots(known) / area.target, 1.0) * min(math.exp(known.log_worth), 1.0)
+    need = min(_sending_slots(known) / area.target, 1.0) ** 2 * min(math.exp(known.log_worth), 1.0)
     usual = max(usual, FILE_ROOM * known.lump * need)
     return float(backlog / usual if backlog < FULL**2 * usual else FULL**2 * (backlog > 0))
 

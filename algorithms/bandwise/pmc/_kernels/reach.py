@@ -84,8 +84,9 @@ def rival_price(cell: CellTables, known: Record, gains: Floats, offers: Table, j
     if known.power_price > 0 or known.paced > cell.areas[j].target:
         return float(known.power_price)
     settings, count, price = cell.settings[0], gains.shape[1], 0.0
+    scale = cell.channels.rate_scale.sum() / count
     for other in range(len(offers)):
         if other != j:
             level = 2 * settings.max_power / count + count / gains[other].sum()
-            price = max(price, offers[other].worth * settings.rate_scale / LN2 / level)
+            price = max(price, offers[other].worth * scale / LN2 / level)
     return price
