@@ -47,7 +47,7 @@ faults: .venv/.test
 	$(BIN)/python -m tests.faults.harness
 
 bench: .venv/.bench
-	set -e; for name in kernels release profit real_radio call_path sizing books survey admission; do $(BIN)/python -m benchmarks.$$name; done
+	set -e; for name in kernels release profit real_radio recovery traffic week protection call_path sizing books survey admission; do $(BIN)/python -m benchmarks.$$name; done
 
 # Needs Debian's libns3-dev and g++. Its pkg-config files are broken, so the libraries are named.
 ns3: .venv/.base .venv/ns3-radio

@@ -108,7 +108,8 @@ def test_mistakes_in_permits_are_named(permit, message):
 
 
 @pytest.mark.parametrize(
-    "fields", [{}, {"rates": "lte", "max_channels": 2}, {"collision_burst": 2}]
+    "fields",
+    [{}, {"rates": "lte", "max_channels": 2}, {"collision_burst": 2}, {"target_delay": 10}],
 )
 def test_wider_channels_are_the_same_as_a_wider_cell(fields):
     """The margin makes the world judge each block by its true SNR."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from bandwise import Cell, StepRequest, pmc
 from tests.support.cells import leasing, sensing
-from tests.support.scenarios import power_curve
 
 WARM, TROUBLED, GRACE, JUDGED = 2000, 3000, 1000, 2000
+CURVE = {"shape": "power", "scale": 2, "max_price": 5, "exponent": 2}
 SENSOR = {"id": "energy", "cost": 0.05, "false_alarm": 0.05, "missed_detection": 0.01}
 TROUBLES = {
     "night": {"load": 0},
@@ -39,7 +39,7 @@ TROUBLES = {
 
 def cell_of(*, sensed=0, leased=4, areas=1, learn=False, curve=None, **fields):
     channels = [sensing(f"s{n}", 0.005, idle_probability=0.6) for n in range(sensed)]
-    area = {"learn_demand": learn, "demand": {"m": curve or power_curve(2)}}
+    area = {"learn_demand": learn, "demand": {"m": curve or CURVE}}
     return Cell.read(
         {
             "max_power": 4,

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bandwise.pmc import Controller
-from bandwise.simulation import Scenario
+from bandwise.simulation import Scenario, load_scenario
 from bandwise.simulation._builtin import BUILT_IN
 from bandwise.simulation._world import World
 from tests.support.cells import PAPER, leasing, sensing
@@ -124,3 +124,59 @@ def earned(run, first, last):
         [first, last], [0, *course.slots], [0, *(course.revenue.sum(axis=1) - course.cost)]
     )
     return (profit[1] - profit[0]) / (last - first)
+
+
+WEEK = load_scenario("week")
+
+
+def town(*, leased=4, term=None, lease_price=3, **fields):
+    """The cell of `week` on a steady day, with one area and single packets."""
+    channels = WEEK.cell.sensing_channels + [
+        leasing(f"l{n}", lease_term=term) for n in range(leased)
+    ]
+    areas = [{"id": "a", "demand": {"normal": power_curve(5)}}]
+    return Scenario.read(
+        {
+            "cell": WEEK.cell.changed(channels=channels, areas=areas),
+            "fading": {"a": WEEK.fading["streams"]},
+            "lease_price": {"model": "choice", "prices": [lease_price]},
+        }
+        | fields
+    )
+
+
+def a_day(hour=3000):
+    """The Tuesday of `week`."""
+    return {"slots": hour, "factors": WEEK.load.factors[24:48]}
+
+
+def with_curves(scenario, change, learn=False):
+    """The cell is told `change(curve)` for each curve. The customers stay as they were."""
+    areas = scenario.cell.areas
+    told = [
+        {"id": a.id, "learn_demand": learn, "demand": {s: change(c) for s, c in a.demand.items()}}
+        for a in areas
+    ]
+    truth = [{"areas": {area.id: area.demand for area in areas}}]
+    return changed(scenario, true_demand=truth).with_cell(areas=told)
+
+
+def at_flat_price(scenario, price):
+    """It still closes when a packet costs more than that, which is the best that one price can do."""
+
+    def one_point(curve):
+        demand = curve.scale * (curve.max_price - price) ** curve.exponent
+        return {"shape": "menu", "points": [[price, demand]]}
+
+    return with_curves(scenario, one_point)
+
+
+def streams(slots, packets_a_slot=0.25):
+    return {"model": "streams", "mean_slots": slots, "packets_a_slot": packets_a_slot}
+
+
+def files(packets):
+    return {"model": "poisson", "min_packets": packets, "max_packets": packets}
+
+
+PARETO = {"model": "pareto", "mean_packets": 20, "shape": 1.5}
