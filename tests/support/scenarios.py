@@ -162,7 +162,7 @@ def with_curves(scenario, change, learn=False):
 
 
 def at_flat_price(scenario, price):
-    """It still closes when a packet costs more than that, which is the best that one price can do."""
+    """It still closes while a packet costs more than that price."""
 
     def one_point(curve):
         demand = curve.scale * (curve.max_price - price) ** curve.exponent
