@@ -231,3 +231,14 @@ def test_the_reasons_outlast_the_outcome_and_a_new_configuration():
     calls.put(small(channels=[leasing("other")]))
     calls.put(small(channels=[leasing("another")]))
     assert calls.state.why() == why
+
+
+def test_a_closed_area_keeps_its_reason_after_the_outcome():
+    calls = StoredCalls(small(), T0)
+    assert calls.step(0, backlog={"a": 10**6}).admit == {"a": False}
+    calls.outcome(0)
+    closed = calls.state.why().areas["a"]
+    assert (closed.reason, closed.figures) == (
+        "queue_full",
+        {"backlog_limit": 5 * calls.state.cell.v},
+    )
