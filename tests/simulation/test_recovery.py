@@ -107,6 +107,14 @@ def test_the_state_names_the_true_cause_for_as_long_as_it_lasts(trouble, cause, 
     assert area_of(warmed(site, 600)).status != "unserved"
 
 
+def test_an_agent_that_sends_its_backlog_but_no_outcomes_is_still_served():
+    site = warmed(Site(cell_of()), 100)
+    site.run(100, reports=False, backlog=150)
+    assert {channel.reason for channel in site.state.why().channels.values()} == {"used"}
+    site.run(100, reports=False)
+    assert site.state.why().areas["a0"].reason == "no_outcomes"
+
+
 def test_bytes_for_packets_show_at_once():
     site = warmed(Site(cell_of()), 300)
     assert area_of(warmed(site, 2)).arrivals_over_demand is None

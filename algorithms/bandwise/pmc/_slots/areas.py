@@ -1,5 +1,6 @@
 """What has been learned about areas: carried to a new configuration, and read back."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from bandwise._model.cell import Area, Cell, Curve, MenuCurve
@@ -60,6 +61,15 @@ def carry_memory(old: Controller, learned: Floats, new: Controller, fresh: Float
 
 def _offers(curve: Curve, price: float) -> bool:
     return price in dict(curve.points) if isinstance(curve, MenuCurve) else price <= curve.max_price
+
+
+def vouched_for(controller: Controller, queues: Queues, names: Iterable[str]) -> Queues:
+    """The agent gave these areas' backlogs, so slots with no outcome cast no doubt on them."""
+    learned = queues.trend.copy()
+    areas = memory_of(controller.layout.tables, learned).areas
+    for name in names:
+        areas[["suspect", "dry"]][controller.layout.area_at[name]] = 0
+    return queues._replace(trend=learned)
 
 
 def area_reasons(offers: Table) -> list[Reason]:

@@ -40,6 +40,7 @@ from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots import bookkeeping, permit_caps, timing
 from bandwise.pmc._slots import translation as translate
+from bandwise.pmc._slots.areas import vouched_for
 from bandwise.pmc._slots.closing import catch_up, close, outcome_content
 from bandwise.pmc._slots.leasing import shelved_rent
 from bandwise.pmc._slots.reported import charge
@@ -217,7 +218,10 @@ def _decide(
     state = catch_up(timing.at(state, now), slot, request, now)
     if request.backlog:
         backlog = translate.by_area(layout, request.backlog, "backlog", state.queues.backlog)
-        state = replace(state, queues=state.queues._replace(backlog=backlog))
+        queues = state.queues._replace(backlog=backlog)
+        if state.receipts and state.receipts[-1].status == "unsettled":
+            queues = vouched_for(state.controller, queues, request.backlog)
+        state = replace(state, queues=queues)
     blocked = previous_idle = None
     if request.blocked:
         where = translate.positions(request.blocked, layout.channel_at, "a channel", "blocked")
