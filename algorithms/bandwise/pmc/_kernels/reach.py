@@ -84,7 +84,7 @@ def rival_price(cell: CellTables, known: Record, gains: Floats, offers: Table, j
     if known.power_price > 0 or known.paced > cell.areas[j].target:
         return float(known.power_price)
     settings, count, price = cell.settings[0], gains.shape[1], 0.0
-    scale = cell.channels.rate_scale.sum() / count
+    scale = cell.channels["rate_scale"].sum() / count
     for other in range(len(offers)):
         if other != j:
             level = 2 * settings.max_power / count + count / gains[other].sum()
