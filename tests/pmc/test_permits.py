@@ -148,6 +148,35 @@ def test_a_wrong_date_cannot_outrank_later_permits_for_long(site):
     assert site.grant(issued=601, expires=900, l1=0.5).status == "valid"
 
 
+def test_a_revocation_binds_after_the_clock_that_dated_the_grant_is_corrected(site):
+    site.grant(issued=120, expires=400, l1=0.5)
+    assert site.powers(5) == {"l1": 0.5}
+    assert site.conflict(site.grant, issued=-5) == "conflict"
+    assert site.grant(issued=5).status == "revoked"
+    assert site.conflict(site.grant, issued=120, expires=400, l1=0.5) == "conflict"
+    assert site.powers() == {}
+
+
+def test_a_clock_that_jumped_ahead_and_came_back_does_not_lock_a_name(site):
+    year = 86400 * 365
+    site.now = T0 + year
+    site.grant(issued=year, expires=year + 200, l1=1)
+    site.powers(60)
+    assert site.powers(400) == {}
+    site.grant(issued=400, expires=600, l1=0.5)
+    assert site.powers() == {"l1": 0.5}
+    with pytest.raises(Invalid, match="ahead"):
+        site.grant(issued=year, expires=year + 200, l1=1)
+
+
+def test_a_permit_for_a_new_frequency_does_not_cover_a_slot_planned_on_the_old(site):
+    site.grant(l1=0.5)
+    assert "l1" in site.plan(0, **LOADED).lease
+    site.put(_moved(3655))
+    site.grant(issued=1, l1=0.5)
+    assert permitted_powers(site.allocation(0)) == {}
+
+
 def test_a_change_of_the_cell_lowers_caps_until_the_answer_is_read_again(site):
     answer = {"issued": stamp(T0), "cbrs": cbrs(T0 + 200, high=3700)}
     site.permit("g", **answer)

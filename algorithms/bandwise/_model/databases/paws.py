@@ -86,7 +86,9 @@ class _Spec(Part):
 
     def speaks_for(self, channel: Span) -> bool:
         ranges = [Segment(Span(r.start_hz, r.stop_hz), 0, 0) for r in self.frequency_ranges or ()]
-        return not ranges or lowest_over(channel, ranges) is not None
+        if not ranges:
+            return self.frequency_ranges is None
+        return lowest_over(channel, ranges) is not None
 
 
 class _Result(Part):

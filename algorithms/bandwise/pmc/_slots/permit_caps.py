@@ -15,7 +15,7 @@ from bandwise.pmc._kernels import reasons
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._reasons import JOINT_LIMIT
 from bandwise.pmc._slots.joint_limits import Candidate, caps_within
-from bandwise.pmc._slots.permits import slot_reach
+from bandwise.pmc._slots.permits import places, slot_reach
 from bandwise.pmc._slots.state import CellState
 
 Prospects = Callable[[], tuple[Floats, Floats]]
@@ -91,9 +91,10 @@ def _caps(state: CellState, decider: Controller, now: Moment | None, prospects: 
                 within = caps_within(permit.joint_limits, candidates, decider.cell.max_power)
                 allowed |= dict.fromkeys(candidates, 0.0) | within
                 shut += [layout.channel_at[name] for name in candidates if name not in within]
-    if decider is not current:  # A channel may have come to need a permit since the plan.
-        needing = (channel.id for channel in state.cell.channels if channel.needs_permit)
-        allowed = dict.fromkeys(needing, 0.0) | allowed
+    if decider is not current:  # Since the plan, a channel may have moved or come to need a permit.
+        planned = {c.id: (c.frequency, decider.cell.width_of(c)) for c in decider.cell.channels}
+        for name, place in places(current.cell):
+            allowed[name] = allowed.get(name, 0.0) if planned.get(name) == place else 0.0
     return Caps(np.array([allowed.get(name, np.inf) for name in layout.channel_ids]), shut)
 
 

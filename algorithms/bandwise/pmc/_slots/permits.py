@@ -127,7 +127,7 @@ class Permits(msgspec.Struct, frozen=True, array_like=True):
         """Under a new configuration. No cap rises, and a channel that has moved loses its own."""
         if not self.held:
             return self
-        before, after = dict(_places(old)), dict(_places(new))
+        before, after = dict(places(old)), dict(places(new))
         if before == after and old.antenna_gain_db == new.antenna_gain_db:
             return self
         kept = {name for name, place in after.items() if before.get(name) == place}
@@ -186,7 +186,8 @@ def report_of(permit: Permit, cell: Cell, now: Moment | None) -> PermitReport:
     return report
 
 
-def _places(cell: Cell) -> Iterator[tuple[str, tuple[float | None, float | None]]]:
+def places(cell: Cell) -> Iterator[tuple[str, tuple[float | None, float | None]]]:
+    """The frequency and width of each channel that needs a permit."""
     for channel in cell.channels:
         if channel.needs_permit:
             yield channel.id, (channel.frequency, cell.width_of(channel))

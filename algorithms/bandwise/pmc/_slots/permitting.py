@@ -40,6 +40,8 @@ def put_permit(
         permit = _repeated(stored, state.cell, request)
     else:
         permit = _dated(_read(state.cell, request, content), permits, time)
+        if stored and stored.rank - time > MOST_SECONDS_AHEAD >= abs(permit.issued - time):
+            stored = replace(stored, rank=0.0)  # Both clocks now say that its date was wrong.
         if cause := _outranked(permit, stored, permits.forgotten):
             raise Conflict(cause, field="issued", last=state.last_slot)
         permit = replace(permit, rank=max(permit.rank, stored.rank if stored else 0))
@@ -91,6 +93,8 @@ def _outranked(permit: Permit, stored: Permit | None, forgotten: float) -> str |
     if stored is None:
         if permit.issued <= forgotten and permit.windows:
             return "is older than permits that the cell has already forgotten; get a new one"
+    elif not permit.windows and permit.issued >= stored.rank - stored.lag:
+        return None  # The clocks cannot tell which came first, so the revocation wins.
     elif permit.issued < stored.rank:
         return f"the stored permit is newer: it was issued at {as_time(stored.issued).isoformat()}"
     elif permit.issued == stored.rank and not _allows_no_more(permit, stored):
