@@ -178,3 +178,36 @@ def test_a_bad_permit_is_named_and_a_refused_one_allows_no_more(connect, service
         wait_until(lambda: isinstance(agent.permits["grant"], Refused))
         assert powers(agent) == {"p": 0.125}
     assert "the permit grant" in caplog.text
+
+
+@pytest.fixture
+def client(connect, service):
+    with connect(service.url) as connected:
+        yield connected
+
+
+def test_a_permit_with_a_wrong_date_does_not_hold_up_the_next(client, cell):
+    agent = client.agent(cell, deadline=30)
+    agent.resume()
+    agent.put_permit(
+        "grant", issued=in_an_hour(), caps={"p": 1}, expires=in_an_hour() + timedelta(1)
+    )
+    wait_until(lambda: isinstance(agent.permits["grant"], Refused))
+    agent.put_permit("grant", caps={"p": 0.5}, expires=in_an_hour())
+    wait_until(lambda: agent.permits["grant"])
+    assert powers(agent) == {"p": 0.5}
+
+
+def test_plain_caps_are_not_put_on_a_cell_that_was_made_again_with_another_antenna(
+    client, service, cell, caplog
+):
+    agent = permitted(client, cell)
+    wait_until(lambda: powers(agent) and _has_read_the_cell(agent))
+    service.http.delete(f"/v1/cells/{cell}").raise_for_status()
+    service.put(cell, small(channels=CHANNELS, antenna_gain_db=10))
+    wait_until(lambda: not powers(agent) and "put new ones" in caplog.text)
+    assert powers(agent) == client.permits(cell) == {}
+
+
+def _has_read_the_cell(agent):
+    return agent._session.permits.latest["grant"].radio is not None

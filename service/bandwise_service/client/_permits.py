@@ -36,6 +36,8 @@ class _Permit:
     def __init__(self, request: PermitRequest) -> None:
         self.request = self.as_given = request
         self.issued = request.issued.timestamp()
+        self.given_at = datetime.now(UTC)  # It cannot have been issued later.
+        self.radio: object = None  # For plain caps: what the cell was like when they were stored.
         self.stored_after = -1  # The count of answers when the service last took it.
         self.result: PermitReport | Refused | None = None
         self.not_before = 0.0  # For the next delivery, on the steady clock.
@@ -95,6 +97,8 @@ class Permits:
 
     def put(self, name: str, fields: dict[str, Any], cell: Cell | None) -> None:
         old = self.latest.get(require_id(name, "name"))
+        if old and isinstance(old.result, Refused) and old.issued > time.time():
+            old = old.earlier  # Its date was wrong, and must not be passed on.
         known = max(old.issued if old else 0, (self._listed or {}).get(name, 0))
         if fields["issued"] is None:  # Later than any before it, even if the clock stepped back.
             after = datetime.fromtimestamp(known, UTC) + _TICK
@@ -105,8 +109,9 @@ class Permits:
             permit.read(cell)
         if old is not None:
             if permit.as_given == old.as_given:
+                self.latest[name] = old
                 return
-            if permit.as_given.issued < old.as_given.issued:
+            if permit.as_given.issued < min(old.as_given.issued, old.given_at):
                 raise Invalid("is before that of the permit that it would replace", field="issued")
             permit.follow(old)
             permit.earlier = old if self._is_listed(name, old) else old.earlier
@@ -185,11 +190,23 @@ class Permits:
         permit.not_before = time.monotonic() + DELIVERY_SECONDS
         self._deliver(self._delivery(name, permit))
 
+    def _radio(self) -> Exchange[object]:
+        """What caps in watts depend on. A cell that was made again shows no other change."""
+        cell, _ = yield from calls.get_cell(self._cell)
+        permitted = (channel for channel in cell.channels if channel.needs_permit)
+        return cell.antenna_gain_db, {c.id: (c.frequency, cell.width_of(c)) for c in permitted}
+
     def _delivery(self, name: str, permit: _Permit) -> Exchange[None]:
         pause = 0.0
         try:
+            if permit.radio is not None and permit.radio != (yield from self._radio()):
+                log.warning("the caps %s are for %s as it was; put new ones", name, self._cell)
+                permit.outdated = True
+                return
             permit.result = yield from calls.put_permit(self._cell, name, permit.request)
             permit.stored_after = self._answers
+            if permit.request.caps and permit.radio is None:
+                permit.radio = yield from self._radio()
         except Unavailable:
             pass
         except Refused as refusal:
