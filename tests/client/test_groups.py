@@ -1,6 +1,7 @@
 """A group's agents get what they would have got alone, and fail apart."""
 
 import json
+import threading
 
 import pytest
 
@@ -154,3 +155,42 @@ def test_a_group_that_cannot_work_is_refused(connect, service):
             client.group([other.agent("a", deadline=1)], deadline=1)
         with pytest.raises(Invalid, match="'b' is not a cell"):
             client.group([client.agent("a", deadline=1)], deadline=1).step({"b": SEEN})
+
+
+def test_a_cell_that_cannot_be_read_silences_no_other(connect, proxy, cells):
+    released = threading.Event()
+
+    def answer(request):
+        if cells[0].encode() in request.partition(b"\r\n")[0]:
+            released.wait(60)
+        return proxy.forward(request)
+
+    proxy.answer = answer
+    with connect(proxy.url) as client:
+        group = client.group([client.agent(cell, deadline=1) for cell in cells], deadline=1)
+        steps = (group.step(dict.fromkeys(cells, LOADED)) for _ in range(15))
+        assert any([s.fallback for s in each.values()] == [True, False, False] for each in steps)
+        released.set()
+
+
+def test_a_passing_refusal_of_every_call_does_not_end_the_grouping(connect, proxy, cells):
+    with connect(proxy.url) as client:
+        group = group_of(client, cells)
+        proxy.answer = lambda request: http(404)
+        assert all(
+            isinstance(e, Refused) for e in group.step(dict.fromkeys(cells, LOADED)).values()
+        )
+        proxy.answer = proxy.forward
+        proxy.heard.clear()
+        group.step(dict.fromkeys(cells, LOADED))
+        assert [len(calls_in(request)) for request in proxy.heard] == [3]
+
+
+@pytest.mark.parametrize(
+    "wrong", [None, LOADED | {"market": {"a": "\ud800"}}, LOADED | {"lease_price": float("inf")}]
+)
+def test_arguments_that_cannot_be_sent_fail_only_their_cell(connect, service, cells, wrong):
+    with connect(service.url) as client:
+        steps = group_of(client, cells).step({cells[0]: wrong, cells[1]: LOADED})
+        assert isinstance(steps[cells[0]], Invalid)
+        assert steps[cells[1]].allocations

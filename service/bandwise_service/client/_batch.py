@@ -14,7 +14,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 
-from bandwise import BandwiseError
+from bandwise import BandwiseError, Invalid
 from bandwise_service.client._dialing import Dialer
 from bandwise_service.client._http import Reply, Request
 from bandwise_service.client._wire import (
@@ -66,6 +66,9 @@ class Route:
     closed_until = 0.0  # Releases before 0.3.0 lack it.
     held_up = False  # A call hung or failed, so the service must not wait for all of them.
 
+    def __init__(self) -> None:
+        self.unanswered: set[str] = set()  # Cells whose last request of their own got no reply.
+
 
 class _Waiting(Generic[T]):
     """An exchange that has yet to end, and the request that it waits on."""
@@ -86,6 +89,7 @@ class Batch(Generic[T]):
     def __init__(self, exchanges: Mapping[str, Exchange[T]], seconds: float, route: Route) -> None:
         self._until, self._route = time.monotonic() + seconds, route
         self._together = time.monotonic() >= route.closed_until
+        self._route_refused = False
         self._order, self._results = list(exchanges), dict[str, T | BandwiseError]()
         self._waiting = {
             name: _Waiting(name, each, self._until) for name, each in exchanges.items()
@@ -136,8 +140,14 @@ class Batch(Generic[T]):
             size += len(body)
         if calls:
             yield self._shared(calls, senders)
-        random.SystemRandom().shuffle(alone)  # Or one that hangs would always starve the same ones.
+        # One that hangs takes the rest of the deadline, so it goes once the others are done.
+        unanswered = self._route.unanswered
+        if len(alone) < len(self._waiting) or any(w.name not in unanswered for w in alone):
+            alone = [waiting for waiting in alone if waiting.name not in unanswered]
+        random.SystemRandom().shuffle(alone)
         for waiting in alone:
+            if self._left() > 0:
+                unanswered.add(waiting.name)
             yield _Parcel(waiting.request, [waiting], shared=False)
 
     def _shared(self, calls: list[_Call], senders: list[_Waiting[T]]) -> _Parcel[T]:
@@ -154,8 +164,10 @@ class Batch(Generic[T]):
             if heard.status >= 300:
                 # Sent alone, each call gets its answer, or the refusal that is really its own.
                 self._together = False
-                if heard.status not in (413, 422):  # Those are about this request only.
-                    self._route.closed_until = time.monotonic() + _ASK_AGAIN_SECONDS
+                self._route_refused = heard.status not in (
+                    413,
+                    422,
+                )  # Those are about the body.
                 return
             each = _unpacked(heard, len(parcel.senders))
         if parcel.shared:
@@ -164,6 +176,9 @@ class Batch(Generic[T]):
         replies = [w.attempts.accept(own) for w, own in zip(parcel.senders, each, strict=True)]
         for waiting, reply in zip(parcel.senders, replies, strict=True):
             if reply:
+                self._route.unanswered.discard(waiting.name)
+                if self._route_refused and reply.status < 300:  # So it was no passing fault.
+                    self._route.closed_until = time.monotonic() + _ASK_AGAIN_SECONDS
                 self._advance(waiting, reply)
 
     def _advance(self, waiting: _Waiting[T], news: Reply | BandwiseError | None) -> None:
@@ -180,6 +195,10 @@ class Batch(Generic[T]):
             self._results[waiting.name] = stop.value
         except BandwiseError as error:
             self._results[waiting.name] = error
+        except (TypeError, UnicodeError) as error:
+            if news is not None:  # Only the first step takes the caller's arguments.
+                raise
+            self._results[waiting.name] = Invalid(f"the arguments cannot be sent: {error}")
         del self._waiting[waiting.name]
 
     def _finish(self, dialer: Dialer) -> dict[str, T | BandwiseError]:

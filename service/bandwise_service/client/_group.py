@@ -22,6 +22,8 @@ ByCell = Mapping[str, Mapping[str, Any]]
 
 class _Members(Generic[M]):
     def __init__(self, client: object, agents: Iterable[M], deadline: float) -> None:
+        if not deadline > 0:
+            raise Invalid("must be above 0 seconds", field="deadline")
         self.agents: dict[str, M] = {}
         self.deadline, self._route = deadline, Route()
         for agent in agents:

@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Collection, Mapping
+from math import isfinite
 from typing import Any, TypedDict, TypeVar
 
-from bandwise import Cell, OutcomeRequest
+from bandwise import Cell, Invalid, OutcomeRequest
 from bandwise_service.client import _calls as calls
 from bandwise_service.client._answers import Allocated, Outcome, Plan, Step
 from bandwise_service.client._leases import Leases
@@ -164,6 +165,11 @@ class Session:
     def _open(
         self, call: str, kind: type[A], slot: int | None, observed: Mapping[str, Any]
     ) -> Exchange[A | None]:
+        # JSON would turn it into null, and the standing price would be paid.
+        if isinstance(price := {**observed}.get("lease_price"), float) and not isfinite(price):
+            raise Invalid(
+                "must be finite; block a channel that is not on offer", field="lease_price"
+            )
         self._acting, self._asked = None, time.time()
         self._reports.end_slot()
         try:
