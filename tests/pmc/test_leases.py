@@ -83,6 +83,21 @@ def test_each_lease_that_was_taken_is_listed_and_paid_for_its_whole_term(seed):
     assert agent.state.totals.cost == pytest.approx(owed)
 
 
+def test_no_lease_is_renewed_at_a_price_far_above_its_worth():
+    agent = Agent(cell_of(*map(termed, "wxyz")))
+    assert max(len(agent.step(lease_price=0.01).lease) for _ in range(TERM)) == 4
+    assert [agent.step(lease_price=1000).lease for _ in range(TERM + 1)][-1] == []
+
+
+def test_a_dead_radio_keeps_no_more_than_one_lease():
+    agent, held = Agent(cell_of(*map(termed, "wxyz"))), []
+    for slot in range(1200):
+        held.append(len(agent.step(lease_price=0.5).lease))
+        agent.previous |= {"delivered": {}} if 200 <= slot < 900 else {}
+    assert max(held[400:900]) == 1
+    assert min(max(held[100:200]), max(held[1100:])) > 1
+
+
 def test_a_lease_outlives_its_term_in_the_configuration_and_the_policy():
     agent = Agent(cell_of(termed("x")))
     agent.until_leased()

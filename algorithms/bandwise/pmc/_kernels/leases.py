@@ -4,7 +4,12 @@ In a slot, a channel nets max over p of (w rate(p) - λ p), whether it is held o
 that is its worth. A lease is taken if that is above its price, and renewed unless it is below. Each
 change moves w and λ, so the means then start again, and the younger they are, the wider the gap to
 the price must be. A clear need is thus met at once, and a close one only after a long look.
+
+One more lease lowers every channel's worth by a step, which is measured at each change. What a
+lease really adds is halfway between its worths when held and not, so the gap is at least half that.
 """
+
+import math
 
 import numpy as np
 
@@ -17,7 +22,11 @@ from bandwise.pmc._kernels.tables import NONE, CellTables, Choices, Observation
 TERM_SHARE = 1 / 6
 """The memory of a worth, as a share of the term: the load of the near past is the best forecast."""
 TO_TAKE, TO_DROP = 0.1, 0.05
-"""The least gap to the price. One more channel lowers w, so it nets less than was measured."""
+"""The least gap to the price, for a mean of full length. Noise alone should change nothing."""
+MOST_DOUBT = 10.0
+"""A mean shorter than the memory over this measures nothing, and excuses no dearer renewal."""
+MOST_STEP, STEP_TERMS = 2.5, 24.0
+"""A measured step is capped, and fades over this many terms, so that it is tested again."""
 
 
 @kernel
@@ -47,11 +56,13 @@ def hold(cell: CellTables, ledger: Table, seen: Observation, decisions: Table) -
             if decision.reason != reasons.PLANNED or price == np.inf:
                 continue
             decision.rent = price
+            half_step = math.exp(entry.worth_step / 2)
+            gain = entry.lease_worth - price * max(1 + TO_TAKE * doubt, half_step)
             if entry.was_held and seen.skipped <= entry.lease_left:
-                if entry.lease_worth >= price * (1 - TO_DROP * doubt):
-                    decision.lease_left = channel.lease_term
-            elif entry.lease_worth - price * (1 + TO_TAKE * doubt) > best:
-                wanted, best = i, entry.lease_worth - price * (1 + TO_TAKE * doubt)
+                least = min(1 - TO_DROP * min(doubt, MOST_DOUBT), 1 / half_step)
+                decision.lease_left = channel.lease_term * (entry.lease_worth >= price * least)
+            elif gain > best:
+                wanted, best = i, gain
     if wanted != NONE:
         decisions[wanted].lease_left = cell.channels[wanted].lease_term
     for i in range(len(decisions)):
@@ -79,12 +90,17 @@ def _values(
     cell: CellTables, known: Table, backlog: Floats, chosen: Choices
 ) -> tuple[Floats, float]:
     """What a packet of each area is worth, and what all of the traffic is in a slot."""
-    weights, sales = chosen.weights.copy(), 0.0
+    weights, sales, has_channel = chosen.weights.copy(), 0.0, False
+    for decision in chosen.channels:
+        has_channel |= decision.lease_left > 0 or decision.leased or decision.technology != NONE
     for j in range(len(backlog)):
         area = cell.areas[j]
         packets = max(known[j].mean_arrivals, backlog[j] / (FULL * area.tempo))
         if chosen.offers[j].reason >= troubles.TOO_WEAK:  # Closed for want of a channel.
             weights[j], packets = chosen.offers[j].worth, area.most_demand
+        is_down = known[j].cause == troubles.NOT_DELIVERING and known[j].stalled > area.tempo
+        if is_down and has_channel:  # One is enough to test the radio.
+            weights[j] = 0.0
         weights[j] = min(weights[j], area.max_price)  # However overdue its last packet is.
         sales += area.max_price * packets
     return weights, sales
@@ -112,19 +128,31 @@ def appraise(
         decision.leased |= decision.lease_left > 0
 
 
+@kernel
+def _learn_worth(channel: Record, entry: Record, nets: float, change: int) -> None:
+    """`change` is positive in a slot that took a lease, and negative in one that ended one."""
+    memory = _memory(channel)
+    is_sound = entry.age * MOST_DOUBT >= memory and entry.lease_worth > 0
+    if is_sound and entry.worth_before and (change or entry.age + 1 >= memory):
+        step = math.log(abs(entry.worth_before) / entry.lease_worth) * np.sign(entry.worth_before)
+        entry.worth_step, entry.worth_before = min(max(step, 0.0), MOST_STEP), 0.0
+    if change:
+        entry.worth_before, entry.age = np.sign(change) * entry.lease_worth * is_sound, 0
+    entry.age = min(entry.age + 1, memory, 2**31)
+    entry.lease_worth += (nets - entry.lease_worth) / entry.age
+    entry.worth_step *= 1 - 1 / (STEP_TERMS * channel.lease_term)
+
+
 @kernel_leaf
 def settle(cell: CellTables, decisions: Table, ledger: Table) -> None:
     """Book a slot whose answer was used, or may have been."""
-    changed = False
+    change = 0
     for i in range(len(ledger)):
-        changed |= ledger[i].was_held != (decisions[i].lease_left > 0)
+        change += int(decisions[i].lease_left > 0) - int(ledger[i].was_held)
     for i in range(len(ledger)):
         channel, decision, entry = cell.channels[i], decisions[i], ledger[i]
-        entry.was_held, entry.lease_left = (
-            decision.lease_left > 0,
-            max(decision.lease_left - 1, 0.0),
-        )
+        entry.was_held = decision.lease_left > 0
+        entry.lease_left = max(decision.lease_left - 1, 0.0)
         entry.rent = decision.rent if entry.was_held else 0.0
         if channel.lease_term > 0:
-            entry.age = 1 if changed else min(entry.age + 1, _memory(channel), 2**31)
-            entry.lease_worth += (decision.nets - entry.lease_worth) / entry.age
+            _learn_worth(channel, entry, decision.nets, change)

@@ -119,6 +119,8 @@ LEDGER = np.dtype(
         ("lease_left", "<f8"),  # Slots for which a lease with a term is still owed,
         ("rent", "<f8"),  # at this price.
         ("lease_worth", "<f8"),  # The mean of `nets`.
+        ("worth_before", "<f4"),  # That before the last change; negative if it ended a lease.
+        ("worth_step", "<f8"),  # The logarithm of the factor by which one more lease lowers it.
         ("was_held", "?"),  # In the last closed slot.
     ]
 )

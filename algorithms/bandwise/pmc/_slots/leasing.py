@@ -8,7 +8,7 @@ from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots.shelf import Shelf, ShelvedLease
 
-_LEASE = ["lease_left", "rent", "was_held", "lease_worth", "age"]
+_LEASE = ["lease_left", "rent", "was_held", "lease_worth", "age", "worth_before", "worth_step"]
 HOUR = 3600.0
 
 
@@ -24,7 +24,7 @@ def carry_leases(
             owed[name] = ShelvedLease(int(old["lease_left"][i]), float(old["rent"][i]))
     for name in owed.keys() & after.leasing_at.keys():
         lease = owed.pop(name)
-        new[_LEASE][after.leasing_at[name]] = (lease.slots_left, lease.rent, True, 0.0, 0)
+        new[_LEASE][after.leasing_at[name]] = (lease.slots_left, lease.rent, True, 0, 0, 0, 0)
     return owed
 
 
