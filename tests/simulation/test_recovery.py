@@ -123,6 +123,20 @@ def test_bytes_for_packets_show_at_once():
     assert area_of(site).arrivals_over_demand > 20
 
 
+@pytest.mark.parametrize("wrong", [{"ongoing": {"a0": 30_000}}, {"revenue": {"a0": 1e7}}])
+def test_bytes_as_ongoing_and_money_by_the_hour_show_too(wrong):
+    site = warmed(Site(cell_of()), 300)
+    site.previous |= wrong
+    assert area_of(warmed(site, 1)).cause == "implausible_arrivals"
+
+
+def test_one_absurd_backlog_does_not_leave_an_area_late():
+    site = warmed(Site(cell_of()), 1000)
+    site.run(1, backlog=1e7)
+    site.run(1, backlog=site.queue["a0"])
+    assert area_of(warmed(site, 100)).status == "served"
+
+
 def test_the_runs_of_troubles_are_varied():
     met = {name for run in range(18) for name, _ in random_troubles(run)}
     assert len(met) >= len(TROUBLES) - 3

@@ -50,8 +50,9 @@ AREA_MEMORY = np.dtype(
         ("last_price", "<f8"),  # The last at which it was open.
         ("closed_share", "<f8"),
         ("unheard", "<f8"),  # Slots in a row with no outcome.
-        ("excess", "<f8"),  # Arrivals over the most that its curves allow.
+        ("excess", "<f8"),  # Packets or money over the most that its curves allow.
         ("cause", "<f8"),
+        ("contested", "<f8"),  # Slots in a row that had another cause.
     ]
 )
 MARKET_MEMORY = np.dtype(

@@ -49,12 +49,21 @@ def note_trouble(
     """Take in a slot whose outcome was reported."""
     closed = offer.reason != OPEN
     known.closed_share = recent(area, known.closed_share, closed, known.clock)
-    if not closed and area.most_demand > 0:
-        excess = min(slot.joined / area.most_demand, 1e30)
-        known.excess += (excess - known.excess) / min(known.clock + 1, RECENT_DELAYS)
     if offer.reason >= TOO_WEAK or not known.stalled:
-        known.cause = offer.reason if closed else known.cause
+        cause = offer.reason if closed else int(known.cause)
     elif slot.given > 0 or known.dry > 0 or known.suspect > 0:
-        known.cause = NOT_DELIVERING
+        cause = NOT_DELIVERING
     else:
-        known.cause = obstacle(decisions)
+        cause = obstacle(decisions)
+    # It labels an alert, so one slot in which channels happen to be busy must not change it.
+    known.contested = known.contested + 1 if cause != known.cause else 0.0
+    if known.contested > area.tempo / 2 or known.cause == UNKNOWN:
+        known.cause, known.contested = cause, 0.0
+
+
+@kernel
+def note_excess(area: Record, known: Record, packets: float, money: float) -> None:
+    """Take in a slot in which the area was open, or customers who stayed sent or paid."""
+    if area.most_demand * area.max_price > 0:
+        excess = min(max(packets, money / area.max_price) / area.most_demand, 1e30)
+        known.excess += (excess - known.excess) / min(known.clock, RECENT_DELAYS)

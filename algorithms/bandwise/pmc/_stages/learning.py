@@ -18,15 +18,11 @@ def settle_area(
     cell: CellTables, memory: Memory, chosen: Choices, outcome: Outcome, j: int, slot: AreaSlot
 ) -> float:
     """Returns the backlog."""
-    settings, area, known, offer = (
-        cell.settings[0],
-        cell.areas[j],
-        memory.areas[j],
-        chosen.offers[j],
-    )
+    settings, area = cell.settings[0], cell.areas[j]
+    known, offer = memory.areas[j], chosen.offers[j]
     left = stalls.left_over(known, slot) if area.target else slot.waiting - slot.sent
     backlog = left + slot.accepted
-    follow(area, known, max(backlog - known.suspect, 0.0), slot)
+    follow(area, known, _believed(area, known, backlog), slot)
     known.stalled = known.stalled + 1 if left > 0 and slot.sent == 0 else 0.0
     known.unheard = 0.0 if outcome.witnessed else known.unheard + 1
     if offer.is_new:
@@ -55,6 +51,15 @@ def settle_area(
     if area.learns:
         _end_round(cell, known, memory.markets[offer.curve], offer)
     return backlog
+
+
+@kernel
+def _believed(area: Record, known: Record, backlog: float) -> float:
+    """For the mean delay, which one absurd `backlog` would otherwise spoil for a long time."""
+    if area.target == 0 or known.capacity == 0:
+        return backlog
+    limit = pacing.compiled_backlog_limit(area.target, known.capacity, known.lump)
+    return float(min(max(backlog - known.suspect, 0.0), pacing.FULL * limit))
 
 
 @kernel

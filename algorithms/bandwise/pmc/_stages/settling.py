@@ -7,7 +7,7 @@ Z ← max(Z - η, 0) + collisions, its (13). Arrivals count only where the area 
 import numpy as np
 
 from bandwise._support.jit import Floats, Table, kernel, kernel_leaf
-from bandwise.pmc._kernels import leases
+from bandwise.pmc._kernels import leases, troubles
 from bandwise.pmc._kernels.memory import compiled_memory_of
 from bandwise.pmc._kernels.tables import AreaSlot, CellTables, Choices, Outcome, Packed, Queues
 from bandwise.pmc._policies import pmc, pmc_paper
@@ -82,6 +82,8 @@ def close_slot(
             known.last_price = chosen.prices[j]
         told = len(outcome.revenue) > 0 and outcome.revenue[j] >= 0
         money = outcome.revenue[j] if told else known.last_price * accepted
+        if outcome.witnessed and (chosen.admit[j] or accepted > 0 or money > 0):
+            troubles.note_excess(cell.areas[j], known, accepted, money)
         flow.arrivals, flow.delivered, flow.revenue = accepted, sent, money
         revenue += money
         arrived += accepted
