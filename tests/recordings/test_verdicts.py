@@ -69,6 +69,15 @@ def test_in_a_crowded_band_the_floor_is_between_the_stations(read, sweeps):
     assert result.floor_db == pytest.approx(-40, abs=0.2)
 
 
+@pytest.mark.parametrize(("above", "free"), [(8, ()), (2, (9,))])
+def test_guard_bands_below_the_floor_show_that_it_lies_on_carriers(read, above, free):
+    channels = np.full((10, 80), float(above))
+    channels[4], channels[list(free)] = 25, 0
+    channels[:, :2] = channels[:, -2:] = 0
+    found = verdicts(read(noise(20, 800, 0.3) + channels.ravel(), 8e6, bins=20))
+    assert {found[n] for n in range(10) if n not in free} <= {0, "?"}
+
+
 def test_a_dc_spike_is_left_out_and_named_but_a_carrier_on_it_counts(read):
     levels = noise(3, 160)
     levels[:, 8::16] += 8

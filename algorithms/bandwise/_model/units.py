@@ -138,7 +138,7 @@ class Units(NamedTuple):
 
 def _same_currency(first: str, second: str) -> bool:
     def codes(name: str) -> set[str]:
-        return set(_SYMBOLS.get(name.lower(), name.upper()).split())
+        return set(_SYMBOLS.get(name.lower(), "").split() or [name.upper()])
 
     return bool(codes(first) & codes(second))
 

@@ -21,10 +21,13 @@ _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _UNIT = re.compile(r"(?<![a-z])([kmg]?)hz|(?<=[a-z])([kmg])hz")
 _SETTING = re.compile(r"\d\W*[kmg]?hz|hz\W*\d|[rv]bw|bandwidth|span|step|start|stop|offset")
 _FREQUENCY = re.compile(r"freq|fréq|frec|(?<!/)(?<!/[kmg])hz|^f$")
-_LEVEL = re.compile(r"db|level|pegel|power|pwr|ampl|magn|rssi|psd|trace|av(era)?g|mean|max|peak")
+_LEVEL = re.compile(
+    r"db|level|pegel|power|pwr|ampl|magn|rssi|psd|trace|av(era)?g|mean|max|peak|clear.?write"
+)
 _HIGHEST = re.compile(r"max|peak")
-_NO_LEVEL = re.compile(r"limit|thresh|mask|margin|\bref|atten|gain|\bmin|_min|min_")
+_NO_LEVEL = re.compile(r"limit|thresh|mask|margin|\bref|atten|gain|noise|\bmin|_min|min_")
 _LINEAR = re.compile(r"(?<![a-z])(?:[pnuµμm]?(?:(w)|(v))|(watts?|linear)|(volts?))(?![a-z])")
+_NEGATED = re.compile(r"[(\[ ][-−]db")
 _SUMMARY = re.compile(r"(total|sum|average|mean)\b", re.IGNORECASE)
 _NO_READING = re.compile(r"#?n/?a|null|none|-{2,}|", re.IGNORECASE)
 _MOST_OVERLAP = 0.9
@@ -66,7 +69,7 @@ def _named(heading: Row, row: Row) -> Columns | None:
         return None
     lower = [name.lower() for name in names]
     at = [n for n, name in enumerate(lower) if _FREQUENCY.search(name) and "db" not in name]
-    at.sort(key=lambda n: bool(_SETTING.search(lower[n])))
+    at.sort(key=lambda n: bool(_SETTING.search(lower[n]) or "cent" in lower[n]))
     levels = [n for n in _level_columns(names) if n not in at]
     if at == [0] and len(names) == 2:
         levels = [1]
@@ -129,6 +132,8 @@ def read_columns(
         return Sweep(lay(frequencies), np.array([readings[each] for each in frequencies]))
 
     sweeps = map(sweep, itertools.chain([first], points))
+    if _NEGATED.search(level) and not any(v < 0 for v in first.values()):
+        return (Sweep(each.bins, -each.level) for each in sweeps)
     for text in [level, *(line for line in said if "unit" in line or line == said[0])]:
         if "db" in text:
             return sweeps

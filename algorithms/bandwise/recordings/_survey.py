@@ -28,6 +28,8 @@ FLOOR_SPAN_HZ = 200e6
 _LAYING_SWEEPS = 5
 """Channels are laid over all that these cover, as any one may have lost a hop."""
 _LISTED = 8
+_FEW = 0.05
+"""Of the bins. A floor on fewer, with every channel busy, may be a fault and not the noise."""
 _IN_MEMORY = 2**26
 _READING_SHARE = 0.85
 """Of the time that a long recording takes."""
@@ -156,6 +158,11 @@ def survey(
         warnings.append(
             f"the noise is so uneven that a steady carrier up to {faintest:.1f} dB above it could "
             "pass for idle; more sweeps, or longer ones, may help"
+        )
+    if not idle.any() and noise.confirmed and 0 < noise.quiet.sum() < _FEW * near.sum():
+        warnings.append(
+            f"the floor rests on few bins, as at {megahertz(recording.bins.low[noise.quiet][0])}; "
+            "if those are a notch or a fault of the receiver, give the true floor as --floor-db"
         )
     found = [
         SurveyedChannel(name, float(low), float(high), float(share), bool(doubt))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandwise.recordings._bins import Flags, Floats
+from bandwise.recordings._bins import Flags, Floats, Ints
 from bandwise.recordings._channels import Cover
 from bandwise.recordings._noise import Noise
 from bandwise.recordings._receiver import CLEAR_DB
@@ -62,7 +62,19 @@ def steady_verdicts(noise: Noise, cover: Cover, margin_db: float | None) -> Stea
     if (free := ~carrier & (sizes > 0)).any() and not allowed:
         lowest = np.quantile(height[free], 0.05, method="lower")
         doubtful |= height - lowest > FAINT_DB / 2 + 4 * np.sqrt(variance / tries)
+    if not allowed:
+        doubtful |= _over_a_gap(noise, at, channel, len(sizes))
     return Steady(carrier, doubtful & ~carrier)
+
+
+def _over_a_gap(noise: Noise, at: Ints, channel: Ints, count: int) -> Flags:
+    """The channels in which neighbouring bins rest clearly below the floor.
+
+    Nothing is below the noise. So the floor may lie on a carrier there, and these be its edge.
+    """
+    low = noise.rest[at] < -FAINT_DB - 3 * noise.rest_error[at]
+    both = low[1:] & low[:-1]
+    return np.bincount(np.r_[channel[1:][both], channel[:-1][both]], minlength=count) > 0
 
 
 def faintest_db(noise: Noise, cover: Cover) -> float:
