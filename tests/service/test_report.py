@@ -165,6 +165,12 @@ def test_the_verdict_covers_every_stretch_of_the_range_and_no_other(
     assert within_budget(seen) == within
 
 
+def test_a_burst_that_was_raised_later_does_not_excuse_a_breach():
+    seen = ChannelFigures(collisions=8, budget_spent=8 / 3)
+    seen.allowed_collisions, seen.collision_burst = 1, 50
+    assert not within_budget(seen, reconfigured=True)
+
+
 def test_requests_tile_each_row_with_periods_that_are_still_kept():
     rng = random.Random(1)
     for _ in range(120):

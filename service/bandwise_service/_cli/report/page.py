@@ -12,7 +12,7 @@ from bandwise import ChannelFigures, __version__
 from bandwise_service._cli import terms
 from bandwise_service._cli.report import tables
 from bandwise_service._cli.report.charts import Chart, bar_chart
-from bandwise_service._cli.report.statement import Statement, budget, collisions, within_budget
+from bandwise_service._cli.report.statement import Statement, budget, collisions
 from bandwise_service._cli.times import Calendar, Span
 
 
@@ -97,7 +97,7 @@ def _channel(statement: Statement, name: str, dates: Calendar) -> dict[str, Any]
         "used": terms.figure(collisions(seen)),
         "share": terms.share(collisions(seen) / budget(seen)),
         "spent": terms.share(seen.budget_spent),
-        "within": within_budget(seen),
+        "within": statement.kept(name),
         "charts": [
             _chart(
                 statement,
@@ -152,9 +152,9 @@ def _basis_of_budget(statement: Statement, name: str) -> Iterator[str]:
     if seen.estimated_collisions:
         used.append(f"{terms.figure(seen.estimated_collisions)} estimated to have gone unseen")
     yield f"Collisions counted: {terms.listed(used)}."
-    if within_budget(seen) and seen.budget_spent > 1:
+    if statement.kept(name) and seen.budget_spent > 1:
         yield "The burst was overspent by what came before these collisions, not by them alone."
-    elif not within_budget(seen) and collisions(seen) <= budget(seen):
+    elif not statement.kept(name) and collisions(seen) <= budget(seen):
         yield (
             "The total is within the budget, but too many came close together and overspent the "
             "burst. That can happen when collisions are reported late."

@@ -50,9 +50,13 @@ class Statement:
         channels = self.total.channels.items()
         return {name: seen for name, seen in channels if seen.allowed_collisions is not None}
 
+    def kept(self, name: str) -> bool:
+        """Whether a channel stayed within its budget."""
+        return within_budget(self.total.channels[name], reconfigured=self.total.config_changes > 0)
+
     @property
     def over_budget(self) -> list[str]:
-        return [name for name, seen in self.budgets.items() if not within_budget(seen)]
+        return [name for name in self.budgets if not self.kept(name)]
 
 
 def collisions(seen: ChannelFigures) -> float:
@@ -63,14 +67,15 @@ def budget(seen: ChannelFigures) -> float:
     return (seen.allowed_collisions or 0) + (seen.collision_burst or 0)
 
 
-def within_budget(seen: ChannelFigures) -> bool:
+def within_budget(seen: ChannelFigures, *, reconfigured: bool = False) -> bool:
     """Over the whole range, and over every stretch of it, which is what the queue measures.
 
     The queue also remembers what came before the range. That is not held against a range with so
-    few collisions that no stretch of it can have had too many.
+    few collisions that no stretch of it can have had too many. But the books have only the
+    highest burst, so that cannot be told of a range in which the cell was `reconfigured`.
     """
     most = 1 + _ROUNDING
-    if collisions(seen) <= (seen.collision_burst or 0):
+    if collisions(seen) <= (seen.collision_burst or 0) and not (reconfigured and collisions(seen)):
         return True
     return collisions(seen) <= most * budget(seen) and seen.budget_spent <= most
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from bandwise import AreaFigures, BookPeriod, Cell, ChannelFigures
 from bandwise_service._cli import terms
 from bandwise_service._cli.output import print_table
-from bandwise_service._cli.report.statement import Statement, budget, within_budget
+from bandwise_service._cli.report.statement import Statement, budget
 from bandwise_service._cli.times import Calendar
 
 _FIGURES = ("Slots", "Revenue", "Cost", "Profit", "Delivered")
@@ -47,7 +47,11 @@ def print_statement(statement: Statement, dates: Calendar) -> None:
     _print_part([(name, *_area(cell, seen)) for name, seen in total.areas.items()], *_AREAS)
     budgets = statement.budgets
     _print_part(
-        [(name, *use(cell, seen), *_budget(seen)) for name, seen in budgets.items()], *_BUDGETS
+        [
+            (name, *use(cell, seen), *_budget(seen, statement.kept(name)))
+            for name, seen in budgets.items()
+        ],
+        *_BUDGETS,
     )
     leased = [
         (name, *use(cell, seen), terms.money(cell, seen.lease_cost))
@@ -129,11 +133,11 @@ def use(cell: Cell, seen: ChannelFigures) -> tuple[str, str]:
     return _part_of(cell, seen.powered_slots, seen.slots), highest
 
 
-def _budget(seen: ChannelFigures) -> tuple[str, ...]:
+def _budget(seen: ChannelFigures, kept: bool) -> tuple[str, ...]:
     return (
         f"{seen.collisions:,}",
         terms.figure(seen.estimated_collisions),
         terms.figure(budget(seen)),
         terms.share(seen.budget_spent),
-        "yes" if within_budget(seen) else "NO",
+        "yes" if kept else "NO",
     )
