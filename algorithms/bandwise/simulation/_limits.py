@@ -61,8 +61,9 @@ def profit_limits(
         gains[name] = simulate(with_more(scenario, name), slots, seed).profit_per_slot.mean - base
     least = max(_BINDING * abs(profit), _ALSO_BINDING * max(gains.values()), 1e-300)
     binding = sorted((name for name in gains if gains[name] >= least), key=lambda n: -gains[n])
+    lasting = bound if profit > MORE * bound else profit  # A short run may live on its burst.
     return Limits(
-        gains, binding, {part: min(profit * share, profit) for part, share in kept.items()}
+        gains, binding, {part: min(lasting * share, lasting) for part, share in kept.items()}
     )
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from bandwise import Invalid
-from bandwise_service._cli.output import Json, print_json
+from bandwise_service._cli.output import Json, note, print_json
 from bandwise_service._cli.serve import DataDir, RedisUrl
 from bandwise_service._settings import Settings
 
@@ -62,6 +62,8 @@ def import_(
         print_json(_by_kind(done.counts) | {name: cells for name, cells in notes.items() if cells})
         return
     print(_sentence("Imported", done.counts))
+    if replace:
+        note("a replaced cell now has the backup's totals and books; its later ones are gone")
     for cell, channels in done.kept_queues.items():
         print(f"{cell}: kept the replaced cell's longer collision queue on {_some(channels)}.")
     for cell, permits in done.void_permits.items():

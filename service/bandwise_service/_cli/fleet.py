@@ -79,6 +79,11 @@ def apply_cell(
         old, version = _if_present(client.get_cell, name) or (None, None)
         if not dry_run:  # With the version, so that what is shown is all that changes.
             client.put_cell(name, cell, config_version=version)
+    if old and any(
+        getattr(old, unit) not in (None, getattr(cell, unit))
+        for unit in ("slot_seconds", "packet_bits", "currency")
+    ):
+        note("warning: reports will show the past in the new units too; save those you need first")
     found = old and cell_changes(old, cell, in_units=not as_json)
     _report("cell", name, found, dry_run, as_json)
 

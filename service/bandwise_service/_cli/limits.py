@@ -16,6 +16,8 @@ _NAMES = {
 }
 _NEARLY_ALL = 0.9
 """Where a stricter tolerance leaves less of the profit, channels rest so long that delay binds."""
+_BEYOND_LUCK = 1.1
+"""A share of the bound that chance hardly gives a run of useful length."""
 _NEGLIGIBLE = 5e-4
 """A smaller share of the profit is within the error of the estimates."""
 
@@ -27,6 +29,11 @@ def beside_bound(run: "Run", bound: "Estimate") -> str:
     share, cause = run.profit_per_slot.mean / bound.mean, ""
     if round(share, 3) > 1 and run.over_budget:
         cause = ": over 100% because it broke the collision budget"
+    elif share > _BEYOND_LUCK:
+        cause = (
+            ": that cannot last. It spent the collision burst, or sold packets that "
+            "it has yet to send. Expect at most the bound, and run more --slots"
+        )
     elif round(share, 3) > 1:
         cause = (
             ": the bound is for the long run, and a short one can pass it by luck, by packets "

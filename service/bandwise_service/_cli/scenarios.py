@@ -79,9 +79,9 @@ def open_scenario(
     ):
         scenario, assumed = around(read_cell(path), snr_db, lease_price)
         return scenario, list(assumed.values())
+    scenario = load_scenario(source)
     if snr_db is not None or lease_price is not None:
         raise Invalid("--snr-db and --lease-price are for a bare cell; a scenario has its own")
-    scenario = load_scenario(source)
     for model in scenario.fading.values():
         if model.model == "trace":
             for warning in read_trace(model.path, column=model.column, unit=model.unit).warnings:
