@@ -25,6 +25,8 @@ TO_TAKE, TO_DROP = 0.1, 0.05
 """The least gap to the price, for a mean of full length. Noise alone should change nothing."""
 MOST_DOUBT = 10.0
 """A mean shorter than the memory over this measures nothing, and excuses no dearer renewal."""
+SETTLING_SLOTS = 400.0
+"""After a lease is taken, w stays high for about this long, as the queue drains. No other is."""
 MOST_STEP, STEP_TERMS = 2.5, 24.0
 """A measured step is capped, and fades over this many terms, so that it is tested again."""
 
@@ -32,6 +34,11 @@ MOST_STEP, STEP_TERMS = 2.5, 24.0
 @kernel
 def _memory(channel: Record) -> float:
     return float(1 + TERM_SHARE * channel.lease_term)
+
+
+@kernel
+def _settling(channel: Record) -> float:
+    return float(min(math.floor(_memory(channel)), SETTLING_SLOTS))
 
 
 @kernel_leaf
@@ -56,12 +63,12 @@ def hold(cell: CellTables, ledger: Table, seen: Observation, decisions: Table) -
             if decision.reason != reasons.PLANNED or price == np.inf:
                 continue
             decision.rent = price
-            half_step = math.exp(entry.worth_step / 2)
-            gain = entry.lease_worth - price * max(1 + TO_TAKE * doubt, half_step)
+            step = math.exp(entry.worth_step)
+            gain = entry.lease_worth - price * max(1 + TO_TAKE * doubt, 2 / (1 + 1 / step))
             if entry.was_held and seen.skipped <= entry.lease_left:
-                least = min(1 - TO_DROP * min(doubt, MOST_DOUBT), 1 / half_step)
+                least = min(1 - TO_DROP * min(doubt, MOST_DOUBT), 2 / (1 + step))
                 decision.lease_left = channel.lease_term * (entry.lease_worth >= price * least)
-            elif gain > best:
+            elif gain > best and not (entry.after_taking and entry.age < _settling(channel)):
                 wanted, best = i, gain
     if wanted != NONE:
         decisions[wanted].lease_left = cell.channels[wanted].lease_term
@@ -138,8 +145,9 @@ def _learn_worth(channel: Record, entry: Record, nets: float, change: int) -> No
         entry.worth_step, entry.worth_before = min(max(step, 0.0), MOST_STEP), 0.0
     if change:
         entry.worth_before, entry.age = np.sign(change) * entry.lease_worth * is_sound, 0
+        entry.after_taking = change > 0
     entry.age = min(entry.age + 1, memory, 2**31)
-    entry.lease_worth += (nets - entry.lease_worth) / entry.age
+    entry.lease_worth += (nets - entry.lease_worth) * 2 / (entry.age + 1)  # The start fades.
     entry.worth_step *= 1 - 1 / (STEP_TERMS * channel.lease_term)
 
 

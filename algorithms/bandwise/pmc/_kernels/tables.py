@@ -121,6 +121,7 @@ LEDGER = np.dtype(
         ("lease_worth", "<f8"),  # The mean of `nets`.
         ("worth_before", "<f4"),  # That before the last change; negative if it ended a lease.
         ("worth_step", "<f8"),  # The logarithm of the factor by which one more lease lowers it.
+        ("after_taking", "?"),  # The last change took a lease.
         ("was_held", "?"),  # In the last closed slot.
     ]
 )

@@ -8,7 +8,8 @@ from bandwise.pmc._controller import Controller, Decision
 from bandwise.pmc._layout import Layout
 from bandwise.pmc._slots.shelf import Shelf, ShelvedLease
 
-_LEASE = ["lease_left", "rent", "was_held", "lease_worth", "age", "worth_before", "worth_step"]
+_LEASE = ["lease_left", "rent", "was_held"]
+_WORTH = ["lease_worth", "age", "worth_before", "worth_step", "after_taking"]
 HOUR = 3600.0
 
 
@@ -19,12 +20,12 @@ def carry_leases(
     owed = dict(shelf.leases)
     for name, i in before.leasing_at.items():
         if name in after.leasing_at:
-            new[_LEASE][after.leasing_at[name]] = old[_LEASE][i]
+            new[_LEASE + _WORTH][after.leasing_at[name]] = old[_LEASE + _WORTH][i]
         elif old["lease_left"][i] > 0:
             owed[name] = ShelvedLease(int(old["lease_left"][i]), float(old["rent"][i]))
     for name in owed.keys() & after.leasing_at.keys():
         lease = owed.pop(name)
-        new[_LEASE][after.leasing_at[name]] = (lease.slots_left, lease.rent, True, 0, 0, 0, 0)
+        new[_LEASE][after.leasing_at[name]] = (lease.slots_left, lease.rent, True)
     return owed
 
 
