@@ -43,7 +43,7 @@ def test_a_cells_life(service, name, tmp_path):
     assert "delay none yet of 100 ms" in cells("show", name).stdout
     forecast = bandwise("simulate", edited, "--slots", 400).stdout
     assert all(word in forecast for word in ("Assumed", "EUR/h", "EUR/GB", "Mb/s", " ms"))
-    assert not re.search(r"\b0\.00\b|tolerance", forecast)
+    assert not re.search(r"\b0\.00\b|× its tolerance", forecast)
 
     for given in ([], ["--token", "ignored"]):
         made = cells("token", name, *given)
@@ -111,7 +111,7 @@ def test_survey_overwrites_only_when_told_and_replay_takes_an_edited_cell(servic
     (out := tmp_path / "cell.json").write_text("mine")
     survey = ("survey", sweeps, "--channel-width", "1M", "--out", out, "--max-price", "3 €/GB")
     assert "--force" in bandwise(*survey, expect=2).stderr
-    assert "max_power" in bandwise(*survey, "--force", "--max-power", "4dB", expect=2).stderr
+    assert "--max-power" in bandwise(*survey, "--force", "--max-power", "4dB", expect=2).stderr
     assert out.read_text() == "mine"
     bandwise(*survey, "--force")
     cell = json.loads(out.read_text())

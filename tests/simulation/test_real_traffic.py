@@ -30,6 +30,7 @@ def test_heavy_tails_cost_little():
     assert profit(town(arrivals=PARETO), 40_000) > 0.88 * with_single_packets()
 
 
+@pytest.mark.system
 def test_files_too_large_for_the_target_earn_what_v_does_at_that_delay():
     large = town(arrivals=files(500))
     ours, *on_v = (
@@ -66,6 +67,7 @@ def test_ongoing_packets_count_in_a_closed_area_at_the_last_open_price_or_as_cha
     assert booked == [(True, 5, 5 * prices[0]), (False, 3, 3 * prices[0]), (False, 3, 7)]
 
 
+@pytest.mark.system
 def test_prices_held_for_an_hour_beat_one_price_and_come_close_to_free_ones():
     day = town(load=a_day())
     held = profit(day.with_cell(price_hold=3000), 72_000)
@@ -73,6 +75,7 @@ def test_prices_held_for_an_hour_beat_one_price_and_come_close_to_free_ones():
     assert held > profit(at_flat_price(day, 2.7), 72_000)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("load", "slots", "share"), [(a_day(1500), 36_000, 1.03), (None, 15_000, 0.98)]
 )
