@@ -51,3 +51,8 @@ def test_an_edit_that_does_not_fit_the_cell_is_refused():
     for field, value in (("weights", [1, 1]), ("prices", []), ("channels", stray)):
         with pytest.raises(Invalid, match=field):
             settled(plan()._replace(**{field: value}))
+
+
+def test_what_is_learned_keeps_its_released_name():
+    changed = QUEUES._replace(trend=QUEUES.learned + 1)
+    assert changed.learned.tolist() == changed[1].tolist() == (QUEUES.trend + 1).tolist()

@@ -144,7 +144,7 @@ def test_extreme_numbers_put_nothing_infinite_into_answers_or_state(data):
             [g["rate"] for g in given["allocations"]] + [state.open.decision.power_price]
         ).all()
         stored = CellFormat().decode(CellFormat().encode(None, state))
-        json.dumps([stored.queues.ledger.tolist(), stored.queues.trend.tolist()], allow_nan=False)
+        json.dumps([stored.queues.ledger.tolist(), stored.queues.learned.tolist()], allow_nan=False)
         json.dumps(vars(stored.report().totals), allow_nan=False)
         previous = {
             "slot": slot,

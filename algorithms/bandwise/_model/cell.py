@@ -1,12 +1,12 @@
 """A cell's configuration: one base station, its channels and the areas that it sells to."""
 
 import itertools
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from bandwise._model.conversions import Conversions
+from bandwise._model.demand import Curve, convert_curves
 from bandwise._model.errors import Invalid
 from bandwise._model.mistakes import Misread
 from bandwise._model.modems import Modem
@@ -46,59 +46,6 @@ _OF_PRIMARY_USERS = (
     "collision_tolerance", "idle_probability", "transitions", "switch_on_probability",
 )  # fmt: skip
 _OF_LEASES = ("lease_term", "lease_price")
-
-
-class PowerCurve(Schema):
-    """Demand `scale * (max_price - price) ** exponent`."""
-
-    shape: Literal["power"]
-    scale: Annotated[float, Field(strict=True, ge=0, le=1e300)]
-    max_price: Positive
-    exponent: Annotated[Positive, Field(le=100)]
-
-    @property
-    def too_large(self) -> bool:
-        """Whether the demand at a price of 0 is above 1e15 packets a slot."""
-        return (
-            self.scale > 0
-            and math.log10(self.scale) + self.exponent * math.log10(self.max_price) > 15
-        )
-
-    @model_validator(mode="after")
-    def _is_bounded(self) -> Self:
-        # A small price needs a huge scale, so it is the demand that is limited.
-        if self.scale > 1e15 and self.too_large:
-            raise Invalid("makes the demand at a price of 0 exceed 1e15 packets", field="scale")
-        return self
-
-
-class ExponentialCurve(Schema):
-    """Demand `scale * exp(-decay * price)`, up to and including `max_price`."""
-
-    shape: Literal["exponential"]
-    scale: Amount
-    decay: Amount
-    max_price: Positive
-
-
-class MenuCurve(Schema):
-    """Only the listed `[price, demand]` points are offered."""
-
-    shape: Literal["menu"]
-    points: Annotated[list[tuple[Amount, Amount]], Field(min_length=1, max_length=1024)]
-
-    @model_validator(mode="after")
-    def _one_demand_a_price(self) -> Self:
-        if len(dict(self.points)) < len(self.points):
-            raise Invalid("a price is listed twice; give each one demand", field="points")
-        return self
-
-    @property
-    def max_price(self) -> float:
-        return max(price for price, _ in self.points)
-
-
-Curve = Annotated[PowerCurve | ExponentialCurve | MenuCurve, Field(discriminator="shape")]
 
 
 class Area(Schema):
@@ -243,7 +190,7 @@ class Cell(Conversions, Schema):
     @model_validator(mode="before")
     @classmethod
     def _in_plain_numbers(cls, fields: Any) -> Any:
-        return convert_cell(fields)
+        return convert_cell(fields, convert_curves)
 
     @field_validator(*STATED, mode="before")
     @classmethod

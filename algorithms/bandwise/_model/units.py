@@ -169,50 +169,7 @@ def convert(fields: Any, path: str, conversion: Callable[[str], float]) -> Any:
     return fields
 
 
-def convert_curves(curves: Any, units: Units) -> Any:
-    """`curves` maps market states to curves."""
-    if not isinstance(curves, dict):
-        return curves
-    return {state: _convert_curve(curve, units) for state, curve in curves.items()}
-
-
-def _convert_curve(given: Any, units: Units) -> Any:
-    curve = given
-    for path, conversion in (
-        ("max_price", units.money_a_packet),
-        ("points.*.0", units.money_a_packet),
-        ("points.*.1", units.packets_a_slot),
-        ("scale", units.packets_a_slot),
-        ("decay", units.decay),
-    ):
-        curve = convert(curve, path, conversion)
-    if not isinstance(curve, dict) or curve.get("shape") not in ("power", "exponential"):
-        return curve
-    # These are in terms of the price, so as plain numbers they would be off by many powers of ten.
-    name, example = ("scale", "50 Mb/s") if curve["shape"] == "power" else ("decay", "0.5 GB/EUR")
-    if (
-        isinstance(given.get("max_price"), str)
-        and isinstance(given.get(name), int | float)
-        and given[name]
-    ):
-        return curve | {
-            name: Misread(
-                f"is ambiguous beside a max_price with a unit: give it one too, as in {example!r}"
-            )
-        }
-    if name == "scale" and isinstance(given.get("scale"), str):  # The demand at a price of 0.
-        try:
-            return curve | {
-                "scale": curve["scale"] / math.pow(curve["max_price"], curve["exponent"])
-            }
-        except (ZeroDivisionError, OverflowError):
-            return curve | {"scale": Misread("is out of range with this max_price and exponent")}
-        except (TypeError, KeyError, ValueError):
-            pass  # The field at fault is reported.
-    return curve
-
-
-def convert_cell(cell: Any) -> Any:
+def convert_cell(cell: Any, convert_curves: Callable[[Any, Units], Any]) -> Any:
     if not isinstance(cell, dict):
         return cell
     units = Units(cell)

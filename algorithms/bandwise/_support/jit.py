@@ -42,6 +42,12 @@ def kernel_leaf(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def kernel_part(function: F, name: str) -> F:
+    """A leaf that is only compiled into its callers. `name` must be unique in the library."""
+    function.__qualname__ = name  # Cached code is linked by name.
+    return cast(F, numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def kernel_simd(function: F) -> F:
     """As `kernel_leaf`, and sums may be reordered, which lets their loops be vectorised."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "nsz"})

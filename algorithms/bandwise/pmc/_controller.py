@@ -88,7 +88,7 @@ class Controller:
         self._tables = layout.tables[:]  # A slice is a plain tuple.
         self._by_area, self._by_channel = (len(cell.areas),), (len(cell.channels),)
         self._by_both = self._by_area + self._by_channel
-        self._trend = (words(layout.tables),)
+        self._learned_shape = (words(layout.tables),)
         self._has_margin = cell.snr_margin_db != 0
         self._nothing = np.zeros(self._by_channel, np.bool_)
         self._uncapped = np.full(self._by_channel, np.inf)
@@ -100,7 +100,7 @@ class Controller:
         ledger = np.zeros(self._by_channel, LEDGER)
         ledger["log_price"], ledger["evidence"] = START_LOG_PRICE, PRIOR_EVIDENCE
         ledger["belief"] = self.layout.channels["idle_probability"]
-        return Queues(np.zeros(self._by_area), np.zeros(self._trend), ledger)
+        return Queues(np.zeros(self._by_area), np.zeros(self._learned_shape), ledger)
 
     def plan(
         self,
@@ -242,7 +242,9 @@ class Controller:
         offers = self._plain_offers(decision) if decision.offers is None else decision.offers
         if offers.shape != self._by_area or decision.channels.shape != self._by_channel:
             raise Invalid("this decision belongs to another cell")
-        after = Queues(_empty(self._by_area), _empty(self._trend), _rows(self._by_channel, LEDGER))
+        after = Queues(
+            _empty(self._by_area), _empty(self._learned_shape), _rows(self._by_channel, LEDGER)
+        )
         chosen = (decision.prices, decision.admit, decision.weights, offers, decision.channels)
         fault, revenue, arrived, served = settling.close_slot(
             self._tables, remembered, chosen, outcome, after[:], flows
@@ -276,7 +278,7 @@ class Controller:
     def _plain_offers(self, decision: Decision) -> Table:
         """For a decision that was put together from its fields."""
         if self.layout.areas["target"].any() or len(
-            memory_of(self.layout.tables, self.start().trend).markets
+            memory_of(self.layout.tables, self.start().learned).markets
         ):
             raise Invalid(
                 "this cell learns from its decisions, so settle the very one that it made"
@@ -286,14 +288,14 @@ class Controller:
         return offers
 
     def _checked(self, queues: Queues) -> tuple[Floats, Floats, Table]:
-        backlog, trend, ledger = queues
-        if (backlog.shape, trend.shape, ledger.shape) != (
+        backlog, learned, ledger = queues
+        if (backlog.shape, learned.shape, ledger.shape) != (
             self._by_area,
-            self._trend,
+            self._learned_shape,
             self._by_channel,
         ):
             raise Invalid("these queues belong to another cell")
-        return _packed(backlog, _FLOAT), _packed(trend, _FLOAT), _packed(ledger, LEDGER)
+        return _packed(backlog, _FLOAT), _packed(learned, _FLOAT), _packed(ledger, LEDGER)
 
 
 def _decision(fields: Packed, offers: Table | None) -> Decision:

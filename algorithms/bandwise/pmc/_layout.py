@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bandwise._model.cell import Area, Cell, Channel, Curve, MenuCurve, PowerCurve
+from bandwise._model.cell import Area, Cell, Channel
+from bandwise._model.demand import SHAPES, Curve
 from bandwise._model.modems import Level, usable_levels
 from bandwise._support.jit import Floats, Table
 from bandwise.pmc._kernels import tables
@@ -54,22 +55,16 @@ def curve_tables(given: Iterable[Curve]) -> tuple[Table, Floats]:
     curves: list[tuple[Any, ...]] = []
     points: list[tuple[float, float]] = []
     for curve in given:
-        if isinstance(curve, MenuCurve):
-            end = len(points) + len(curve.points)
-            curves.append((tables.MENU, 0, curve.max_price, 0, len(points), end))
-            points += curve.points
-        elif isinstance(curve, PowerCurve):
-            curves.append((tables.POWER, curve.scale, curve.max_price, curve.exponent, 0, 0))
-        else:
-            curves.append((tables.EXPONENTIAL, curve.scale, curve.max_price, curve.decay, 0, 0))
+        *numbers, listed = curve.numbers
+        curves.append((SHAPES.index(type(curve)), *numbers, len(points), len(points) + len(listed)))
+        points += listed
     return np.array(curves, tables.CURVE), np.array(points, np.float64).reshape(-1, 2)
 
 
 def _in_order(curve: Curve) -> Curve:
     """Learning looks for a price's neighbours on a menu."""
-    if isinstance(curve, MenuCurve):
-        return curve.model_copy(update={"points": sorted(curve.points)})
-    return curve
+    listed = curve.numbers.points
+    return curve.model_copy(update={"points": sorted(listed)}) if listed else curve
 
 
 def _settings(cell: Cell) -> Table:
@@ -93,32 +88,10 @@ def _settings(cell: Cell) -> Table:
 
 
 def _area(cell: Cell, area: Area) -> tuple[Any, ...]:
-    target, most = cell.target_of(area), max(map(_most_demand, area.demand.values()))
-    prices = (area.max_price, _free_price(area))
+    target, curves = cell.target_of(area), area.demand.values()
+    prices = (area.max_price, max(*(curve.free_price for curve in curves), 1e-100))
+    most = max(curve.most_demand for curve in curves)
     return (target or 0, *prices, most, target or TEMPO_ON_V, area.learn_demand)
-
-
-def _most_demand(curve: Curve) -> float:
-    if isinstance(curve, MenuCurve):
-        return max(demand for _, demand in curve.points)
-    if isinstance(curve, PowerCurve):
-        return 1e15 if curve.too_large else curve.scale * _power(curve.max_price, curve.exponent)
-    return curve.scale
-
-
-def _power(base: float, exponent: float) -> float:
-    return float(10 ** min(exponent * np.log10(base), 300))
-
-
-def _free_price(area: Area) -> float:
-    def of(curve: Curve) -> float:
-        if isinstance(curve, MenuCurve):
-            return max(curve.points, key=lambda point: (point[0] * point[1], point[0]))[0]
-        if isinstance(curve, PowerCurve):
-            return curve.max_price / (curve.exponent + 1)
-        return 1 / max(curve.decay, 1 / curve.max_price)
-
-    return max(*map(of, area.demand.values()), 1e-100)
 
 
 def _levels(levels: list[Level]) -> Table:

@@ -1,6 +1,5 @@
 """What any forecast takes for granted, unless its scenario says otherwise."""
 
-from bandwise._model.cell import Curve, ExponentialCurve, PowerCurve
 from bandwise.simulation._scenario import GainReports, RandomMarket, Reporting, Scenario
 
 _NAMED_SHAPES = 3
@@ -16,7 +15,7 @@ def list_assumptions(scenario: Scenario) -> dict[str, str]:
         said["rates"] = f"rates: the levels of {modem}, with nothing spent on control or retries"
     if not scenario.true_demand:
         curves = [curve for area in cell.areas for curve in area.demand.values()]
-        shapes = list(dict.fromkeys(map(_shape, curves)))
+        shapes = list(dict.fromkeys(curve.description for curve in curves))
         more = "; or otherwise" * (len(shapes) > _NAMED_SHAPES)
         said["true_demand"] = f"demand: {'; or '.join(shapes[:_NAMED_SHAPES])}{more}"
     if scenario.load is None and isinstance(scenario.market, RandomMarket):
@@ -37,12 +36,3 @@ def list_assumptions(scenario: Scenario) -> dict[str, str]:
         said["outages"] = "radio: never down"
     said["costs"] = "costs: sensing and leases only; none for power, sites or backhaul"
     return said
-
-
-def _shape(curve: Curve) -> str:
-    if isinstance(curve, PowerCurve):
-        left = f"{0.5**curve.exponent:.0%}"
-        return f"a power curve of exponent {curve.exponent:g}, so {left} buy at half the top price"
-    if isinstance(curve, ExponentialCurve):
-        return "falls exponentially with the price"
-    return "as the menu lists it"

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bandwise._model.cell import Cell, Curve, PowerCurve
+from bandwise._model.cell import Cell
+from bandwise._model.demand import Curve, convert_curves
 from bandwise._model.errors import Invalid, gathered, quoted
 from bandwise._model.schema import Amount, Count, Flag, Id, Positive, Probability, Schema, Size
-from bandwise._model.units import Units, convert, convert_curves
+from bandwise._model.units import Units, convert
 from bandwise.simulation._permits import Permit
 from bandwise.simulation._sensing import Shadowing
 from bandwise.simulation._traffic_models import Arrivals, Load, Outage, PoissonArrivals
@@ -232,9 +233,7 @@ class Scenario(Schema):
             for state in dict.fromkeys(states):
                 if state not in area.demand and len(area.demand) > 1:
                     yield Invalid(f"area {area.id} has no curve {quoted(state)}", field="market")
-            if any(
-                isinstance(curve, PowerCurve) and curve.too_large for curve in area.demand.values()
-            ):
+            if any(curve.too_large for curve in area.demand.values()):
                 yield Invalid(f"demand in area {area.id} exceeds 1e15 packets", field="cell")
         known = {area.id: area.demand for area in cell.areas}
         if unknown := sorted(self.area_arrivals.keys() - known.keys()):

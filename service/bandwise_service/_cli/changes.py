@@ -1,7 +1,7 @@
 """What applying a file would change."""
 
+import functools
 import json
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -100,25 +100,14 @@ def _as_written(cell: Cell) -> dict[str, Any]:
     for part in (fields, *fields["channels"], *fields["areas"], *fields["sensing_technologies"]):
         for name in units.keys() & part.keys():
             part[name] = Quantity(part[name], units[name](part[name]))
-    for area in fields["areas"] if cell.packet_bits else ():
-        for curve in area["demand"].values():
-            _restate_curve(cell, curve)
+    for area, written in zip(cell.areas, fields["areas"], strict=True):
+        for state, curve in area.demand.items() if cell.packet_bits else ():
+            written["demand"][state] |= curve.as_written(functools.partial(_of_a_curve, cell))
     return fields
 
 
-def _restate_curve(cell: Cell, curve: dict[str, Any]) -> None:
+def _of_a_curve(cell: Cell, kind: str, value: float) -> Quantity:
     price = terms.price(cell)
-
-    def demand(packets: float) -> Quantity:
-        return Quantity(packets, terms.rate(cell, packets))
-
-    if curve["shape"] == "menu":
-        curve["points"] = [[Quantity(q, price), demand(sold)] for q, sold in curve["points"]]
-        return
-    if curve["shape"] == "exponential":
-        inverse = terms.Unit(1 / price.factor, f"GB/{cell.currency or 'unit of money'}")
-        curve["decay"] = Quantity(curve["decay"], inverse)
-    elif curve["scale"]:  # With a unit, it is the demand at a price of 0.
-        logarithm = math.log(curve["scale"]) + curve["exponent"] * math.log(curve["max_price"])
-        curve["scale"] = math.exp(min(logarithm, math.log(1e200)))
-    curve["scale"], curve["max_price"] = demand(curve["scale"]), Quantity(curve["max_price"], price)
+    inverse = terms.Unit(1 / price.factor, f"GB/{cell.currency or 'unit of money'}")
+    units = {"price": price, "per price": inverse, "demand": terms.rate(cell, value)}
+    return Quantity(value, units[kind])

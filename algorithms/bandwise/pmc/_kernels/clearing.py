@@ -21,7 +21,7 @@ SUPPLY_ELASTICITY = 0.3
 EASING = 0.35
 """Spare room makes w̄ collapse, however little there is. So a cost falls just this far to w̄."""
 MOST_COST = 0.9
-"""Of the highest price. Closing rations a price that is too low, but nothing mends one too high."""
+"""Of the highest price. Closing rations a price that is too low, but nothing fixes one too high."""
 WORTH_A_CHANGE, LONGEST_HOLDS = 0.2, 1.75
 """A change starts a new hold, so it waits until the cost moves by this share of the markup. But a
 learner needs its next probe, so no price stands for more than this many holds."""

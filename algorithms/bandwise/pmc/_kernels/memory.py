@@ -1,6 +1,6 @@
 """What the controller has learned of each area and market state.
 
-These records are stored byte for byte, end to end in `Queues.trend`: changing one needs a new
+These records are stored byte for byte, end to end in `Queues.learned`: changing one needs a new
 stored format. All start as zeros, which means that nothing is known.
 """
 
@@ -97,7 +97,7 @@ class Memory(NamedTuple):
 
 
 def words(cell: CellTables) -> int:
-    """The length of `Queues.trend`."""
+    """The length of `Queues.learned`."""
     by_market = cell.areas["learns"].any() or cell.settings["price_hold"][0]
     return len(cell.areas) * AREA_WORDS + (len(cell.curves) * MARKET_WORDS if by_market else 0)
 

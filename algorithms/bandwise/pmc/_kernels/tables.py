@@ -22,7 +22,6 @@ NONE = -1
 """No technology, no area, no option, or no sensing result."""
 BUSY, IDLE = 0, 1
 FIXED, MARKOV, LEARNED = 0, 1, 2
-POWER, EXPONENTIAL, MENU = 0, 1, 2
 PLANNING, SHORTLISTING, SENSED = 0, 1, 2
 """Before sensing; after it, but with the readings unseen; and with them."""
 
@@ -97,7 +96,7 @@ OPTION = np.dtype(
 TECHNOLOGY = np.dtype([("cost", "f8"), ("false_alarm", "f8"), ("missed_detection", "f8")])
 CURVE = np.dtype(
     [
-        ("kind", "i8"),
+        ("kind", "i8"),  # Its shape's place in `SHAPES`.
         ("scale", "f8"),
         ("max_price", "f8"),
         ("bend", "f8"),  # The exponent or the decay.
@@ -183,8 +182,13 @@ class Queues(NamedTuple):
     """All that the controller remembers: `backlog` in packets by area, and what it has learned."""
 
     backlog: Floats
-    trend: Floats  # The records of `memory`, end to end.
+    trend: Floats  # The released name of `learned`.
     ledger: Table
+
+    @property
+    def learned(self) -> Floats:
+        """What has been learned of each area and market: the records of `memory`, end to end."""
+        return self.trend
 
     @property
     def collision_queue(self) -> Floats:

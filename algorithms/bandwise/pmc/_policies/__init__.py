@@ -1,1 +1,1 @@
-"""Which channels to sense, lease and give to which area. Each policy has a `select`."""
+"""Which channels to sense, lease and give to which area. A policy has one function a stage."""

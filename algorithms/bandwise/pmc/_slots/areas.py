@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from bandwise._model.cell import Area, Cell, Curve, MenuCurve
+from bandwise._model.cell import Area, Cell
+from bandwise._model.demand import Curve
 from bandwise._model.reports import AreaReport, LearnedDemand
 from bandwise._model.why import Reason
 from bandwise._support.jit import Floats, Record, Table
@@ -55,21 +56,17 @@ def carry_memory(old: Controller, learned: Floats, new: Controller, fresh: Float
             curve = area.demand[state]
             if (curve, area.learn_demand) == (earlier.demand[state], earlier.learn_demand):
                 after.markets[target] = before.markets[source]
-            elif _offers(curve, before.markets["held_price"][source]):
+            elif curve.offers(before.markets["held_price"][source]):
                 after.markets[_OF_A_HOLD][target] = before.markets[_OF_A_HOLD][source]
-
-
-def _offers(curve: Curve, price: float) -> bool:
-    return price in dict(curve.points) if isinstance(curve, MenuCurve) else price <= curve.max_price
 
 
 def vouched_for(controller: Controller, queues: Queues, names: Iterable[str]) -> Queues:
     """The agent gave these areas' backlogs, so slots with no outcome cast no doubt on them."""
-    learned = queues.trend.copy()
+    learned = queues.learned.copy()
     areas = memory_of(controller.layout.tables, learned).areas
     for name in names:
         areas[["suspect", "dry"]][controller.layout.area_at[name]] = 0
-    return queues._replace(trend=learned)
+    return Queues(queues.backlog, learned, queues.ledger)
 
 
 def area_reasons(offers: Table) -> list[Reason]:
@@ -82,7 +79,7 @@ def area_reasons(offers: Table) -> list[Reason]:
 
 def area_reports(controller: Controller, queues: Queues) -> dict[str, AreaReport]:
     cell, layout = controller.cell, controller.layout
-    memory, reports = memory_of(layout.tables, queues.trend), {}
+    memory, reports = memory_of(layout.tables, queues.learned), {}
     for j, (area, row) in enumerate(zip(cell.areas, memory.areas.tolist(), strict=True)):
         known = dict(zip(memory.areas.dtype.names or (), row, strict=True))
         target, arrivals = cell.target_of(area), known["mean_arrivals"]
@@ -146,5 +143,5 @@ def _limit(cell: Cell, area: Area, known: Known) -> float | None:
 
 def _learned(market: Record, curve: Curve) -> LearnedDemand:
     points = zip(market["known_prices"].tolist(), market["known_demands"].tolist(), strict=True)
-    markup = None if isinstance(curve, MenuCurve) else float(market["markup"]) or None
+    markup = None if curve.numbers.points else float(market["markup"]) or None
     return LearnedDemand([point for point in points if point[0] > 0], markup)

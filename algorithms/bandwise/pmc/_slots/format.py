@@ -43,7 +43,7 @@ _LIVE = b"config open_config shelf permits books peaks state "
 class _Core(msgspec.Struct, array_like=True):
     config_version: int
     backlog: bytes
-    trend: bytes
+    learned: bytes
     ledger: bytes
     totals: Totals
     last_closed: int | None
@@ -98,10 +98,10 @@ class CellFormat:
             fields[b"open_config"] = self._config(opener) if opener else b""
         if old is None or ring.live(_newest(new)) != ring.live(_newest(old)):
             fields[b"live"] = _LIVE + ring.live(_newest(new))
-        backlog, trend, ledger = new.queues
+        backlog, learned, ledger = new.queues
         fields[b"state"] = _MARK + pack(
             _Core(
-                new.config_version, backlog.tobytes(), trend.tobytes(), ledger.tobytes(),
+                new.config_version, backlog.tobytes(), learned.tobytes(), ledger.tobytes(),
                 new.totals, new.last_closed, new.last_reported, new.late_reports, new.inherited,
                 store_open(new), new.moment, running and (running.slots, running.sums.tobytes()),
                 new.closed and store_closed(new.closed.decision),
@@ -122,7 +122,7 @@ class CellFormat:
         core, blank = _decode_core(unpack(stored[1:])), controller.start()
         queues = Queues(
             unpack_array(core.backlog, "<f8", *blank.backlog.shape),
-            unpack_array(core.trend, "<f8", *blank.trend.shape),
+            unpack_array(core.learned, "<f8", *blank.learned.shape),
             unpack_array(core.ledger, LEDGER, *blank.ledger.shape),
         )
         return CellState(

@@ -48,7 +48,7 @@ class _Open(msgspec.Struct, array_like=True):
 class _Core(msgspec.Struct, array_like=True):
     config_version: int
     backlog: bytearray
-    trend: bytearray
+    learned: bytearray
     ledger: bytearray
     shelf: Shelf
     totals: Totals
@@ -61,8 +61,10 @@ def decode(fields: dict[bytes, bytes], controller: Controller, opener: Controlle
     """The state without its receipts. `opener` has the configuration of the open slot."""
     core, queues = msgspec.msgpack.decode(fields[b"state"], type=_Core), controller.start()
     queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
-    areas = memory_of(controller.layout.tables, queues.trend).areas
-    areas["mean_backlog"], areas["span"] = np.frombuffer(core.trend, "<f8").reshape(len(areas), 2).T
+    areas = memory_of(controller.layout.tables, queues.learned).areas
+    areas["mean_backlog"], areas["span"] = (
+        np.frombuffer(core.learned, "<f8").reshape(len(areas), 2).T
+    )
     areas["mean_arrivals"] = areas["mean_joined"] = (
         core.totals.arrivals / max(core.totals.slots, 1) / len(areas)
     )  # A guess.

@@ -37,7 +37,7 @@ class _Open(msgspec.Struct, array_like=True):
 class _Core(msgspec.Struct, array_like=True):
     config_version: int
     backlog: bytearray
-    trend: bytearray
+    learned: bytearray
     ledger: bytearray
     totals: Totals
     last_closed: int | None
@@ -51,7 +51,7 @@ def decode(fields: dict[bytes, bytes], controller: Controller, opener: Controlle
     """The state without its receipts. `opener` has the configuration of the open slot."""
     core, queues = msgspec.msgpack.decode(unpack(fields[b"state"]), type=_Core), controller.start()
     queues.backlog[:] = np.frombuffer(core.backlog, "<f8").reshape(queues.backlog.shape)
-    carry_format_2(np.frombuffer(core.trend, "<f8"), controller, queues.trend)
+    carry_format_2(np.frombuffer(core.learned, "<f8"), controller, queues.learned)
     copy_columns(np.frombuffer(core.ledger, _LEDGER), queues.ledger)
     return CellState(
         controller,

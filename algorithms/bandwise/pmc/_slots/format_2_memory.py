@@ -13,7 +13,6 @@ from bandwise.pmc._controller import Controller
 from bandwise.pmc._kernels.margin import LOSS_SLOTS
 from bandwise.pmc._kernels.memory import memory_of
 from bandwise.pmc._kernels.pricing import best_price
-from bandwise.pmc._kernels.tables import MENU
 from bandwise.pmc._slots.columns import copy_columns, record
 
 _AREA = record(
@@ -50,7 +49,7 @@ def carry_format_2(stored: Floats, controller: Controller, learned: Floats) -> N
             if not area["learns"]:
                 continue
             curve, markup = layout.curves[n], float(old_markets["markup"][n])
-            if curve["kind"] == MENU:
+            if curve["end"] > curve["first"]:
                 markup = _best_point(curve, layout.points, points, cost) - cost
             guess = best_price(layout.curves, layout.points, n, cost)[0] - cost
             if guess > 0 and markup > _LEAST_MARKUP * min(area["free_price"], curve["max_price"]):

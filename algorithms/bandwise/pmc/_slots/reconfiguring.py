@@ -93,12 +93,12 @@ def _change_policy(queues: Queues, shelf: Shelf, new: Controller) -> Shelf:
 def carry(queues: Queues, shelf: Shelf, old: Controller, new: Controller) -> tuple[Queues, Shelf]:
     """Rearrange queues for another configuration, shelving what it has no place for."""
     before, after = old.layout, new.layout
-    backlog, trend, ledger = fresh = new.start()
+    backlog, learned, ledger = fresh = new.start()
     channels, areas = dict(shelf.channels), dict(shelf.areas)
     areas.update(zip(before.area_ids, queues.backlog.tolist(), strict=True))
     for name, j in after.area_at.items():
         backlog[j] = areas.pop(name, 0.0)
-    carry_memory(old, queues.trend, new, trend)
+    carry_memory(old, queues.learned, new, learned)
 
     books, tolerance = queues.ledger[_BOOKS].tolist(), before.channels["tolerance"].tolist()
     for name, i in before.sensing_at.items():

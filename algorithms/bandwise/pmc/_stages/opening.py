@@ -22,7 +22,6 @@ from bandwise.pmc._kernels.tables import (
     Choices,
     Observation,
     Packed,
-    Queues,
     Terms,
 )
 from bandwise.pmc._policies import pmc, pmc_paper
@@ -97,33 +96,31 @@ def open_slot(
 
     A margin is taken off the observed gains in place.
     """
-    cell, queues = CellTables(*tables), Queues(*remembered)
+    cell, (backlog, learned, ledger) = CellTables(*tables), remembered
     seen, chosen = Observation(*observation), Choices(*choices)
     fault = _check(cell, seen)
     if fault:
         return fault, 0.0, 0.0
     settings, decisions = cell.settings[0], chosen.channels
-    memory = compiled_memory_of(cell, queues.trend)
+    memory = compiled_memory_of(cell, learned)
     if settings.learns_margin or settings.margin_db != 0:
         take_margins(cell, memory, seen.gains)
-    weigh(cell, memory, queues.backlog, seen, chosen)
+    weigh(cell, memory, backlog, seen, chosen)
     _begin(cell, seen, decisions)
     stage = SENSED if len(seen.results) else PLANNING
-    has_terms = leases.is_involved(cell, queues.ledger)
-    lease_prices = (
-        leases.hold(cell, queues.ledger, seen, decisions) if has_terms else seen.lease_prices
-    )
+    has_terms = leases.is_involved(cell, ledger)
+    lease_prices = leases.hold(cell, ledger, seen, decisions) if has_terms else seen.lease_prices
     terms, price = Terms(chosen.weights, seen.gains, lease_prices, stage), 0.0
     if settings.published:
-        pmc_paper.open_channels(cell, queues.ledger, terms, decisions)
+        pmc_paper.open_channels(cell, ledger, terms, decisions)
     else:
-        price = pmc.open_channels(cell, queues.ledger, seen, terms, chosen)
+        price = pmc.open_channels(cell, ledger, seen, terms, chosen)
     if stage == SENSED:
         price = _share_power(cell, terms, decisions, price)
     reasons.explain(cell, terms, decisions, price)
-    set_prices(cell, memory, queues.backlog, seen, chosen)
+    set_prices(cell, memory, backlog, seen, chosen)
     if has_terms:
-        leases.appraise(cell, memory.areas, queues.backlog, seen.gains, chosen, price)
+        leases.appraise(cell, memory.areas, backlog, seen.gains, chosen, price)
     cost = 0.0
     for i in range(len(decisions)):
         decision = decisions[i]

@@ -10,8 +10,8 @@ from bandwise.pmc._kernels import clearing, pacing, reach, silence, stalls, trou
 from bandwise.pmc._kernels.demand import PROBE, markup, on_menu
 from bandwise.pmc._kernels.margin import margin_db
 from bandwise.pmc._kernels.memory import Memory
-from bandwise.pmc._kernels.pricing import best_price, demand
-from bandwise.pmc._kernels.tables import MENU, CellTables, Choices, Observation
+from bandwise.pmc._kernels.pricing import best_price, demand, is_menu
+from bandwise.pmc._kernels.tables import CellTables, Choices, Observation
 from bandwise.pmc._kernels.weights import weight
 
 
@@ -104,7 +104,7 @@ def _price(cell: CellTables, memory: Memory, j: int, offer: Record) -> float:
         * max(price - offer.cost, 0.0)
         * (2 * offer.probe - 1)
     )
-    if curve.kind == MENU:
+    if is_menu(curve):
         return on_menu(curve, cell.points, market, price, reach)
     return float(min(price + reach, curve.max_price))
 

@@ -9,7 +9,7 @@ import numpy as np
 from bandwise._support.jit import Floats, Table, kernel, kernel_leaf
 from bandwise.pmc._kernels import leases, troubles
 from bandwise.pmc._kernels.memory import compiled_memory_of
-from bandwise.pmc._kernels.tables import AreaSlot, CellTables, Choices, Outcome, Packed, Queues
+from bandwise.pmc._kernels.tables import AreaSlot, CellTables, Choices, Outcome, Packed
 from bandwise.pmc._policies import pmc, pmc_paper
 from bandwise.pmc._stages import faults
 from bandwise.pmc._stages.learning import settle_area
@@ -54,29 +54,30 @@ def close_slot(
     tables: Packed, old: Packed, choices: Packed, happened: Packed, new: Packed, flows: Table
 ) -> tuple[int, float, float, float]:
     """Fill in `new` and `flows`. Returns a fault, the revenue, and the packets in and out."""
-    cell, before, after = CellTables(*tables), Queues(*old), Queues(*new)
+    cell, (old_backlog, old_learned, old_ledger) = CellTables(*tables), old
+    backlog, learned, ledger = new
     chosen, outcome = Choices(*choices), Outcome(*happened)
     fault = _check(outcome)
     if fault:
         return fault, 0.0, 0.0, 0.0
-    for i in range(len(after.ledger)):
-        after.ledger[i] = before.ledger[i]
+    for i in range(len(ledger)):
+        ledger[i] = old_ledger[i]
     if cell.settings[0].published:
-        pmc_paper.settle_channels(cell, outcome, after.ledger)
+        pmc_paper.settle_channels(cell, outcome, ledger)
     else:
-        pmc.settle_channels(cell, chosen, outcome, after.ledger)
-    leases.settle(cell, chosen.channels, after.ledger)
-    for n in range(len(after.trend)):
-        after.trend[n] = before.trend[n]
-    memory, rates = compiled_memory_of(cell, after.trend), _rates(chosen.channels, outcome)
+        pmc.settle_channels(cell, chosen, outcome, ledger)
+    leases.settle(cell, chosen.channels, ledger)
+    for n in range(len(learned)):
+        learned[n] = old_learned[n]
+    memory, rates = compiled_memory_of(cell, learned), _rates(chosen.channels, outcome)
     revenue = arrived = served = 0.0
-    for j in range(len(after.backlog)):
-        known, waiting, flow = memory.areas[j], before.backlog[j], flows[j]
+    for j in range(len(backlog)):
+        known, waiting, flow = memory.areas[j], old_backlog[j], flows[j]
         joined = outcome.arrivals[j] if chosen.admit[j] else 0.0
         accepted = joined + (outcome.ongoing[j] if len(outcome.ongoing) else 0.0)
         sent = min(outcome.delivered[j] if len(outcome.delivered) else rates[j, 1], waiting)
         slot = AreaSlot(waiting, sent, joined, accepted, rates[j, 0], rates[j, 1], rates[j, 2])
-        after.backlog[j] = settle_area(cell, memory, chosen, outcome, j, slot)
+        backlog[j] = settle_area(cell, memory, chosen, outcome, j, slot)
         # A closed area shows its highest price, which is not what its customers joined at.
         if chosen.admit[j] or known.last_price == 0:
             known.last_price = chosen.prices[j]
