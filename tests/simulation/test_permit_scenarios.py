@@ -47,13 +47,13 @@ def test_a_cell_transmits_only_while_a_permit_is_in_force():
     assert run.unpermitted == {}
 
 
-def test_the_tally_catches_a_controller_that_ignores_permits(monkeypatch):
+def test_a_run_stops_at_a_controller_that_ignores_permits(monkeypatch):
     plan = Controller.plan
     monkeypatch.setattr(
         Controller, "plan", lambda *seen, **more: plan(*seen, **more | {"permit_caps": [0.9, 0.9]})
     )
-    unpermitted = simulate(scenario(), 200).unpermitted
-    assert unpermitted["l"] > unpermitted["s"] > 80
+    with pytest.raises(Invalid, match=r"pmc, in slot \d: power: .* above its cap in this slot, 0"):
+        simulate(scenario(), 200)
 
 
 def test_a_station_passes_on_each_change_and_judges_what_is_sent():

@@ -7,6 +7,8 @@ from bandwise.simulation._limits import Limits, profit_limits
 from bandwise.simulation._loading import assume_scenario, load_scenario
 from bandwise.simulation._permits import PermitChange
 from bandwise.simulation._plots import plot_run
+from bandwise.simulation._pmc_policy import PmcPolicy
+from bandwise.simulation._policy import Observation, Outcome, Plan, Policy, Powers
 from bandwise.simulation._run import simulate
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._station import Station
@@ -17,7 +19,13 @@ __all__ = [
     "AreaRun",
     "Estimate",
     "Limits",
+    "Observation",
+    "Outcome",
     "PermitChange",
+    "Plan",
+    "PmcPolicy",
+    "Policy",
+    "Powers",
     "Run",
     "Scenario",
     "Station",

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bandwise._model.cell import Cell
+from bandwise._model.demand import Curve
+from bandwise._model.errors import Invalid
 from bandwise._model.quantities import FREQUENCY
 from bandwise._model.units import stated
 from bandwise.simulation import _scenario as models
@@ -49,7 +51,9 @@ class Limits(NamedTuple):
 def profit_limits(
     scenario: Scenario, run: Run, seed: int = 0, *, progress: Progress | None = None
 ) -> Limits:
-    """For a run of this scenario with this seed."""
+    """For a run of this scenario with this seed, under the cell's own policy."""
+    if run.policy:
+        raise Invalid(f"was decided by {run.policy}, not by the cell's policy", field="run")
     profit, report = run.profit_per_slot.mean, progress or (lambda _: None)
     bound, gains, kept = _by_prices(scenario, run.slots, seed)
     close = profit >= _CLOSE * bound and not isinstance(scenario.primary_users, models.Recorded)
@@ -130,14 +134,10 @@ def with_more(scenario: Scenario, name: str) -> Scenario:
     fields = scenario.model_dump(exclude={"cell"})
     cell = fields["cell"] = scenario.cell.model_dump(include=set(Cell.model_fields))
     if name == "demand":
-        changes = [
-            curves for change in fields["true_demand"] for curves in change["areas"].values()
-        ]
-        for curves in [*(area["demand"] for area in cell["areas"]), *changes]:
-            for curve in curves.values():
-                _scale([curve], "scale")
-                if "points" in curve:
-                    curve["points"] = [(price, MORE * sold) for price, sold in curve["points"]]
+        for area, written in zip(scenario.cell.areas, cell["areas"], strict=True):
+            written["demand"] = _more_demand(area.demand)
+        for change, written in zip(scenario.true_demand, fields["true_demand"], strict=True):
+            written["areas"] = {area: _more_demand(given) for area, given in change.areas.items()}
     elif name == "delay":
         _scale([cell, *cell["areas"]], "target_delay")
         _scale([cell], "v")
@@ -153,6 +153,10 @@ def with_more(scenario: Scenario, name: str) -> Scenario:
         if width := cell["channel_width"]:
             cell["channel_width"] = f"{MORE * stated(width, FREQUENCY):.15e} Hz"
     return Scenario.read(fields)
+
+
+def _more_demand(curves: dict[str, Curve]) -> dict[str, Any]:
+    return {state: curve.scaled(MORE) for state, curve in curves.items()}
 
 
 def _scale(parts: list[dict[str, Any]], field: str, by: float = MORE) -> None:

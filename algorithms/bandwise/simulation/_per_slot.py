@@ -7,7 +7,7 @@ import numpy as np
 
 from bandwise._model.cell import Cell
 from bandwise._support.jit import Flags, Floats
-from bandwise.pmc import Decision, Settlement
+from bandwise.simulation._policy import Outcome
 
 _BYTES_IN_A_GB = 1e9
 
@@ -38,19 +38,18 @@ class SlotWriter:
     def write(
         self,
         slot: int,
-        decision: Decision,
-        settled: Settlement,
-        arrivals: Floats,
+        prices: Floats,
+        outcome: Outcome,
         waiting: Floats,
-        collided: Flags,
+        counted: tuple[Flags, Flags, Flags, Flags],
     ) -> None:
-        rows, revenue = decision.channels, settled.revenue
-        counted = (rows["technology"] >= 0, rows["leased"], rows["power"] > 0, collided)
-        volumes = np.concatenate([arrivals, waiting]) * self._volume
+        """`counted` has the channels that were sensed, leased, powered and hit."""
+        revenue, delivered = float(outcome.revenue.sum()), float(outcome.delivered.sum())
+        volumes = np.concatenate([outcome.arrivals + outcome.ongoing, waiting]) * self._volume
         self._writer.writerow(
             ([slot, f"{slot * self._seconds:.12g}"] if self._seconds else [slot])
-            + [revenue, decision.cost, revenue - decision.cost, settled.delivered * self._volume]
+            + [revenue, outcome.cost, revenue - outcome.cost, delivered * self._volume]
             + [np.count_nonzero(flags) for flags in counted]
-            + (decision.prices * self._price).tolist()
+            + (prices * self._price).tolist()
             + volumes.tolist()
         )

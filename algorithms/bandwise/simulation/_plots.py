@@ -23,7 +23,7 @@ def plot_run(run: Run, bound: Estimate | None, path: Path) -> None:
     with figure(path, rows, 2, size=(12, 4 * rows)) as (profit, backlog, *collisions):
         so_far = slots * (course.revenue.sum(axis=1) - course.cost) / course.slots
         settled = course.slots >= run.slots // 200
-        profit.plot(course.slots[settled], so_far[settled], label=run.cell.policy)
+        profit.plot(course.slots[settled], so_far[settled], label=run.policy or run.cell.policy)
         if bound:
             label = "long-run bound"
             if so_far[settled].max() > slots * bound.mean:

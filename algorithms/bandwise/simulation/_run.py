@@ -1,19 +1,21 @@
-"""The closed loop: a world, the controller that the service runs, and a tally."""
+"""The closed loop: a policy plays an episode to its end."""
 
+import dataclasses
 from collections.abc import Callable
-from typing import IO
+from typing import IO, TypeVar
 
-import numpy as np
-
+from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
-from bandwise.pmc import Controller
-from bandwise.simulation._per_slot import SlotWriter
+from bandwise.simulation._episode import Episode
+from bandwise.simulation._pmc_policy import PmcPolicy
+from bandwise.simulation._policy import Policy
 from bandwise.simulation._scenario import Scenario
-from bandwise.simulation._tally import Run, Tally
-from bandwise.simulation._world import World
+from bandwise.simulation._tally import Run
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done."""
+Decided = TypeVar("Decided")
+Result = TypeVar("Result")
 
 
 def simulate(
@@ -21,59 +23,46 @@ def simulate(
     slots: int,
     seed: int = 0,
     *,
+    policy: Callable[[Cell], Policy] | None = None,
     per_slot: IO[str] | None = None,
     real_units: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Run a scenario from empty queues. `per_slot` receives one CSV row a slot.
 
-    The rows count packets and slots; with `real_units`, bytes and seconds if the cell states them.
-    Raises `Invalid` for a negative seed, fewer than one slot, or a file that cannot be read.
+    `policy` is a class, or any function that makes a `Policy` for a cell; by default the cell's
+    own. The rows count packets and slots; with `real_units`, bytes and seconds if the cell states
+    them. Raises `Invalid` for a negative seed, fewer than one slot, a file that cannot be read, or
+    a decision that is outside the cell's limits.
     """
-    if seed < 0:
-        raise Invalid("must be at least 0", field="seed")
-    tally, world = Tally(scenario.cell, slots, scenario.reporting.lateness), World(scenario, seed)
-    controller = Controller(scenario.cell)
-    queues, previous_idle = controller.start(), None
-    writer = SlotWriter(per_slot, scenario.cell, real_units) if per_slot else None
-    for slot, draw in zip(range(slots), world.slots(), strict=False):
-        if world.queue and scenario.reports_backlog:
-            queues = queues._replace(backlog=world.queue.waiting.copy())
-        plan = controller.plan(
-            queues,
-            draw.market,
-            draw.gains,
-            draw.lease_prices,
-            blocked=np.ones(len(draw.idle), np.bool_) if draw.all_blocked else None,
-            previous_idle=previous_idle,
-            permit_caps=draw.permit_caps if scenario.permits else None,
-        )
-        technology = plan.channels["technology"]
-        decision = controller.allocate(plan, world.sense(draw, technology.astype(np.int64)))
-        collisions, reported, carried = world.transmit(draw, decision.channels)
-        arrivals = world.arrivals(draw, plan.prices, plan.admit)
-        ongoing = charged = None
-        if world.queue:
-            assert carried is not None
-            ongoing, charged, carried = world.queue.advance(
-                plan.prices, arrivals, carried, draw.queue_luck
-            )
-        settled = controller.settle(
-            queues, decision, arrivals, reported, carried, ongoing=ongoing, revenue=charged
-        )
-        queues = settled.queues
-        arrivals = arrivals if ongoing is None else arrivals + ongoing
-        waiting = world.queue.waiting if world.queue else queues.backlog
-        tally.add(
-            plan.prices, plan.admit, arrivals, plan.cost, waiting, collisions, revenue=charged
-        )
-        if world.layout.needs_permits:
-            sent = decision.channels["power"]
-            tally.add_unpermitted(world.permits.exceeded(draw.permit_caps, sent))
-        if scenario.reveal_previous:
-            previous_idle = draw.idle
-        if writer:
-            writer.write(slot, decision, settled, arrivals, waiting, collisions)
+    episode = Episode(scenario, slots, seed, per_slot, real_units)
+    player = _made(policy, scenario)
+    own = None if type(player) is PmcPolicy else type(player).__name__
+    learn = getattr(player, "learn", lambda _: None)
+
+    def judged(stage: Callable[[Decided], Result], decided: Decided) -> Result:
+        try:
+            return stage(decided)
+        except Invalid as error:
+            name = own or scenario.cell.policy
+            raise Invalid(f"{name}, in slot {episode.slot}: {error.detail}") from None
+
+    for slot in range(slots):
+        usable = judged(episode.sense, player.plan(episode.observe()))
+        learn(judged(episode.transmit, player.allocate(usable)))
         if progress and slot % 512 == 0:
             progress(slot / slots)
-    return tally.finish()
+    return dataclasses.replace(episode.tally.finish(), policy=own)
+
+
+def _made(policy: Callable[[Cell], Policy] | None, scenario: Scenario) -> Policy:
+    if policy is None:
+        return PmcPolicy(scenario.cell, reads_backlog=scenario.reports_backlog)
+    if not callable(policy):
+        why = "must be a class, or a function of the cell, so that each run starts afresh"
+        raise Invalid(why, field="policy")
+    player = policy(scenario.cell)
+    for method in ("plan", "allocate"):
+        if not callable(getattr(player, method, None)):
+            raise Invalid(f"{type(player).__name__} has no method {method}", field="policy")
+    return player

@@ -10,10 +10,10 @@ from bandwise._support.jit import Floats
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.recordings import Survey
 from bandwise.simulation._permits import PermitChange
+from bandwise.simulation._referee import Referee
+from bandwise.simulation._rules import SENT
 from bandwise.simulation._scenario import Scenario
 from bandwise.simulation._world import World
-
-_SENT = np.dtype([("power", "f8"), ("rate", "f8"), ("area", "i2")])
 
 
 class Station:
@@ -36,6 +36,7 @@ class Station:
         self.lateness, self.collided = scenario.reporting.lateness, list[str]()
         self.permits, self.unpermitted = dict[str, PermitChange](), list[str]()
         self._layout, self._slots = world.layout, enumerate(world.slots(block))
+        self._referee = Referee(scenario.cell, world.layout)
         self._states = [list(states) for states in world.layout.market_at]
 
     def observe(self) -> dict[str, Any]:
@@ -85,7 +86,8 @@ class Station:
         """Act on an answer, and return the fields of the slot's `outcome`.
 
         Those hold the collisions that the agent knows of; `collided` lists the true ones, and
-        `unpermitted` the channels whose power no permit allowed.
+        `unpermitted` the channels whose power no permit allowed. Raises `Invalid` for powers above
+        the `max_power` of the cell or of a channel, or on more than `max_channels`.
         """
         layout, areas, ids = self._layout, self._layout.area_ids, self._layout.channel_ids
         price = np.array([prices[a] for a in areas], np.float64)
@@ -97,7 +99,10 @@ class Station:
                 given.rate,
                 layout.area_at[given.area],
             )
-        sent = np.array(rows, _SENT)
+        sent = np.array(rows, SENT)
+        self._referee.check_powers(
+            self._referee.own_caps, sent["power"].copy(), sent["rate"].copy()
+        )
         collided, reported, delivered = self._world.transmit(self._draw, sent)
         if layout.needs_permits:
             exceeded = self._world.permits.exceeded(self._draw.permit_caps, sent["power"])

@@ -91,7 +91,8 @@ class Run:
     tolerance above 0. `over_budget` lists the channels that, in some window of T slots, had more
     than tolerance × T + `collision_burst` collisions, and one more for each slot by which reports
     can be late. All collisions are counted as they happened, reported or not. `unpermitted` counts,
-    for each channel that had any, the slots with power that no permit allowed.
+    for each channel that had any, the slots with power that no permit allowed. `policy` names
+    the class that decided, if it was not the cell's own policy.
     """
 
     cell: Cell
@@ -105,6 +106,7 @@ class Run:
     course: Course
     areas: dict[str, AreaRun] = field(default_factory=dict)
     unpermitted: dict[str, int] = field(default_factory=dict)
+    policy: str | None = None
 
 
 class Tally:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandwise._model.cell import Curve
+from bandwise._model.demand import Curve
 from bandwise._support.jit import Flags, Floats, Ints, Table, kernel
 from bandwise.pmc._layout import Layout, curve_tables
 from bandwise.recordings import Survey
@@ -141,13 +141,12 @@ class World:
             return Transmission(collided, reported, None)
         if draw.radio_down:
             return Transmission(collided, reported, np.zeros(len(self._customers)))
-        return Transmission(
-            collided,
-            reported,
-            _carried(
-                channels, draw.clear, draw.true_gains, self.layout.levels, self.layout.channels
-            ),
-        )
+        return Transmission(collided, reported, self.carried(draw, channels))
+
+    def carried(self, draw: Draw, channels: Table) -> Floats:
+        """By area, the packets that a working radio's blocks can deliver."""
+        layout = self.layout
+        return _carried(channels, draw.clear, draw.true_gains, layout.levels, layout.channels)
 
     def _load(self, slots: Ints) -> Floats:
         if (load := self.scenario.load) is None:
