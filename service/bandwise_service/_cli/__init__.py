@@ -7,6 +7,7 @@ import typer
 
 from bandwise import BandwiseError, Invalid, __version__
 from bandwise_service._cli import (
+    compare,
     data,
     fleet,
     forecast,
@@ -25,6 +26,7 @@ app = helping.group(
         "demo": live.demo,
         "survey": recordings.survey,
         "simulate": forecast.simulate,
+        "compare": compare.compare,
         "tune": forecast.tune,
         "replay": live.replay,
         "serve": serve.serve,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bandwise import Invalid
-from bandwise_service._cli import limits, output, runs
+from bandwise_service._cli import limits, output, policies, runs
 from bandwise_service._cli.output import Json, Plot, Seed, Slots, print_json, print_table
 from bandwise_service._cli.scenarios import (
     LeasePrice,
@@ -32,7 +32,6 @@ Policy = Annotated[
     Literal["pmc", "pmc-paper"] | None, typer.Option(help="In place of the cell's policy.")
 ]
 Smoothing = Annotated[float | None, typer.Option(help="In place of the cell's backlog_smoothing.")]
-_NO_BOUND = "none: a recording has no probabilities to bound the profit with"
 
 
 def _report(
@@ -53,17 +52,10 @@ def _report(
         with output.progress_bar("Finding what limits the profit") as progress:
             found = profit_limits(scenario, run, seed, progress=progress)
     if as_json:
-        mean, error = bound or (None, None)
-        fields = {
-            "seed": seed,
-            "profit_bound": mean,
-            "profit_bound_ci95": error,
-            "assumed": assumed,
-            **(limits.fields(found) if found else {}),
-        }
-        print_json(runs.run_fields(run) | fields | ({} if bound else {"no_bound": _NO_BOUND}))
+        fields = runs.run_fields(run) | runs.bound_fields(bound, seed, assumed)
+        print_json(fields | (limits.fields(found) if found else {}))
     else:
-        rows = runs.run_rows(run, limits.beside_bound(run, bound) if bound else _NO_BOUND)
+        rows = runs.run_rows(run, limits.beside_bound(run, bound) if bound else runs.NO_BOUND)
         print_table(
             [
                 *(("" if n else "Assumed", each) for n, each in enumerate(assumed)),
@@ -71,7 +63,7 @@ def _report(
                 *(limits.rows(run, found) if found else ()),
             ]
         )
-    if warning := runs.scale_warning(run, bound):
+    if warning := runs.unsent_warning(run) if run.policy else runs.scale_warning(run, bound):
         output.note(f"warning: {warning}")
     if plot:
         from bandwise.simulation import plot_run
@@ -81,7 +73,9 @@ def _report(
 
 def simulate(
     scenario: Source,
-    policy: Policy = None,
+    policy: Annotated[
+        str | None, typer.Option(help=f"In place of the cell's policy: {policies.FORMS}.")
+    ] = None,
     target_delay: TargetDelay = None,
     v: Annotated[
         float | None, typer.Option(help="Run on this V, and hold no target delay.")
@@ -102,17 +96,22 @@ def simulate(
     from bandwise import simulation
 
     given, assumed = open_scenario(scenario, snr_db, lease_price)
+    label, chosen, make = policies.enter(policy, given) if policy else policies.Entrant("", given)
+    if make and (target_delay, v, backlog_smoothing) != (None, None, None):
+        raise Invalid(f"--target-delay, --v and --backlog-smoothing are for pmc, not for {label}")
+    named = chosen.cell.policy if policy and not make else None
     chosen = overridden(
-        given, target_delay, policy=policy, v=v, backlog_smoothing=backlog_smoothing
+        chosen, target_delay, policy=named, v=v, backlog_smoothing=backlog_smoothing
     )
     with (
         output.writing(csv) if csv else nullcontext() as rows,
         output.progress_bar("Simulating") as progress,
+        policies.users_code(label, bool(make)),
     ):
         run = simulation.simulate(
-            chosen, slots, seed, per_slot=rows, real_units=True, progress=progress
+            chosen, slots, seed, policy=make, per_slot=rows, real_units=True, progress=progress
         )
-    _report(chosen, assumed, run, seed, plot, as_json, not no_limits)
+    _report(chosen, assumed, run, seed, plot, as_json, not (no_limits or run.policy))
 
 
 def tune(

@@ -13,15 +13,18 @@ Rows = list[tuple[str, str]]
 _BURSTS_FOR_A_RATIO = 5
 """A ratio to tolerance says little until the tolerance allows far more than the burst does."""
 _LISTED_AREAS = 12
+_NEARLY_ALL = 0.95
+"""Of the packets sold. A queue that keeps more than the rest is growing, or the run is short."""
+NO_BOUND = "none: a recording has no probabilities to bound the profit with"
 _SHORT_DELAY, _LONG_DELAY, _LOW_SHARE = 3.0, 100.0, 0.95
 
 
 def run_fields(run: "Run") -> dict[str, Any]:
     cell = run.cell
     fields: dict[str, Any] = {
-        "policy": cell.policy,
-        "v": cell.v,
-        "target_delay": cell.target_delay,
+        "policy": run.policy or cell.policy,
+        "v": None if run.policy else cell.v,
+        "target_delay": None if run.policy else cell.target_delay,
         "slots": run.slots,
     }
     for name in ("profit_per_slot", "mean_backlog", "mean_delay_slots"):
@@ -50,9 +53,34 @@ def run_fields(run: "Run") -> dict[str, Any]:
     }
 
 
-def in_unit(estimate: "Estimate", unit: terms.Unit) -> str:
+def bound_fields(bound: "Estimate | None", seed: int, assumed: list[str]) -> dict[str, Any]:
+    mean, error = bound or (None, None)
+    fields = {"seed": seed, "profit_bound": mean, "profit_bound_ci95": error, "assumed": assumed}
+    return fields | ({} if bound else {"no_bound": NO_BOUND})
+
+
+def scaled(estimate: "Estimate", unit: terms.Unit) -> str:
     mean, error = estimate
-    return f"{type(estimate)(mean * unit.factor, error and error * unit.factor)} {unit.name}"
+    return str(type(estimate)(mean * unit.factor, error and error * unit.factor))
+
+
+def in_unit(estimate: "Estimate", unit: terms.Unit) -> str:
+    return f"{scaled(estimate, unit)} {unit.name}"
+
+
+def delivered_share(run: "Run") -> float:
+    """The share of the packets sold that no longer wait at the end."""
+    sold = sum(area.arrivals for area in run.areas.values())
+    return sum(area.delivered for area in run.areas.values()) / sold if sold else 1.0
+
+
+def unsent_warning(run: "Run") -> str | None:
+    if (share := delivered_share(run)) >= _NEARLY_ALL:
+        return None
+    return (
+        f"{1 - share:.0%} of the packets sold were still waiting at the end. They count in the "
+        "profit, so it cannot last unless more --slots clears them"
+    )
 
 
 def collision_rate(cell: Cell, each_slot: float) -> str:
@@ -79,7 +107,7 @@ def run_rows(run: "Run", bound: str | None = None) -> Rows:
         knob = "each area to its own target delay"
     length = f" ({terms.duration(cell, run.slots).show(run.slots)})" if cell.slot_seconds else ""
     return [
-        ("Policy", f"{cell.policy}, {knob}"),
+        ("Policy", run.policy or f"{cell.policy}, {knob}"),
         ("Slots", f"{run.slots:,}{length}"),
         ("Profit", in_unit(run.profit_per_slot, terms.profit(cell))),
         *([("Profit bound", bound)] if bound else []),
@@ -155,16 +183,16 @@ def scale_warning(run: "Run", bound: "Estimate | None") -> str | None:
     delays = [run.areas[a.id].mean_delay_slots.mean for a in cell.areas if not cell.target_of(a)]
     if not delays:
         return None
-    mend = "set target_delay in the cell (try --target-delay 10)"
+    fix = "set target_delay in the cell (try --target-delay 10)"
     if cell.policy != "pmc":
-        mend = "find a V with `bandwise tune --max-delay 10`"
+        fix = "find a V with `bandwise tune --max-delay 10`"
     if max(delays) > min(_LONG_DELAY, run.slots / 4) and run.slots >= 100:
         wait = f"packets wait {max(delays):,.0f} slots"
-        return f"V = {cell.v:g} is too large here, or an area cannot be served: {wait}; {mend}"
+        return f"V = {cell.v:g} is too large here, or an area cannot be served: {wait}; {fix}"
     if (
         max(delays) < _SHORT_DELAY
         and bound
         and run.profit_per_slot.mean + (run.profit_per_slot.error or 0) < _LOW_SHARE * bound.mean
     ):
-        return f"V = {cell.v:g} is too small for these units, which costs profit; {mend}"
+        return f"V = {cell.v:g} is too small for these units, which costs profit; {fix}"
     return None

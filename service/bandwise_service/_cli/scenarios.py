@@ -96,7 +96,9 @@ def overridden(
     given = {name: value for name, value in flags.items() if value is not None}
     on_v = "v" in given or given.get("policy") == "pmc-paper"
     if on_v and target_delay is not None:
-        raise Invalid("takes the place of --v, and pmc-paper has none", field="--target-delay")
+        raise Invalid(
+            "cannot be used with V, or with pmc-paper, which runs on V", field="--target-delay"
+        )
     if on_v or target_delay is not None:
         given["target_delay"] = None if target_delay is None else plain_or_text(target_delay)
         given["areas"] = [
