@@ -10,8 +10,9 @@ from bandwise.simulation import Observation, Plan, Powers
 
 
 class FixedRule:
-    def __init__(self, cell: Cell, price: float = 3.0, count: int = 8) -> None:
-        self.cell, self.price, self.count = cell, price, count
+    def __init__(self, cell: Cell, price: float | None = None, count: int = 8) -> None:
+        self.cell, self.count = cell, count
+        self.price = 0.6 * min(area.max_price for area in cell.areas) if price is None else price
         self.sensing = np.array([channel.band == "sensing" for channel in cell.channels])
         misses = [technology.missed_detection for technology in cell.sensing_technologies]
         self.careful = int(np.argmin(misses)) if misses else -1

@@ -115,7 +115,7 @@ def test_changing_what_it_was_given_changes_nothing():
     class Vandal(PmcPolicy):
         def plan(self, seen):
             plan = super().plan(type(seen)(seen.slot, *map(np.copy, seen[1:])))
-            for array in seen[1:]:
+            for array in seen[1:-1]:
                 array[...] = 0
             return plan
 
@@ -124,7 +124,7 @@ def test_changing_what_it_was_given_changes_nothing():
             for array in outcome[:-1]:
                 array[...] = 0
 
-    for scenario in (VARIED["paper"], VARIED["streams"]):
+    for scenario in VARIED.values():
         plain, vandal = simulate(scenario, 700), simulate(scenario, 700, policy=Vandal)
         assert (vandal.profit_per_slot, vandal.areas) == (plain.profit_per_slot, plain.areas)
         assert vandal.collisions == plain.collisions
@@ -155,9 +155,10 @@ LEASED = Plan(3, lease=LEASE_BOTH)
         ({}, Plan(-1), None, "must be from 0 to its max_price"),
         ({}, Plan(np.nan), None, "nan in area a"),
         ({}, Plan("3"), None, "prices: must hold numbers"),
-        ({}, Plan(3, sense=0), None, "must be -1 on channel l1, which is a leasing channel"),
+        ({}, Plan(3, sense=[0] * 4), None, "must be -1 on channel l1, which is a leasing channel"),
         ({}, Plan(3, sense=[3, -1, -1, -1]), None, "one of the cell's 3 sensing_technologies"),
-        ({}, Plan(3, lease=True), None, "must be False on channel s1"),
+        ({}, Plan(3, sense=[0, 1, -1, -1]), None, "second technology on channel s2"),
+        ({}, Plan(3, lease=[True] * 4), None, "must be False on channel s1"),
         ({"areas": areas("a", curve=MENU)}, Plan(2), None, "2.0 in area a is not on its menu"),
         (
             {"areas": areas("a"), "target_delay": 10, "price_hold": 20},
@@ -170,6 +171,37 @@ LEASED = Plan(3, lease=LEASE_BOTH)
 def test_a_decision_outside_the_limits_stops_the_run_and_names_the_cause(cell, plan, powers, said):
     with pytest.raises(Invalid, match=f"^Scripted, in .*{said}"):
         Scripted(plan, powers).play(world(**cell), 30)
+
+
+def test_rounding_errors_are_corrected_and_one_value_stands_for_its_band():
+    menu = {"shape": "menu", "points": [[0.1 + 0.2, 20]]}
+    channels = [*small()["channels"][:2], leasing("l1", max_power=1.1), leasing("l2")]
+    powers = Powers(np.float32([-1e-17, 0, 1.1, 2.9]))
+    policy = Scripted(Plan(0.3, sense=1, lease=True), powers)
+    run = policy.play(world(areas=areas("a", curve=menu), channels=channels), 50)
+    assert run.areas["a"].arrivals > 15 and run.areas["a"].delivered > 0
+
+
+@pytest.mark.parametrize("name", ["dropping", "measured"])
+def test_dropped_packets_are_not_delivered_and_are_hidden_as_they_are_from_pmc(name):
+    policy = Scripted(Plan(2, lease=True), Powers([0, 0, 2, 2]))
+    run = policy.play(VARIED[name], 300)
+    sold, sent = (sum(getattr(o, f)[0] for o in policy.outcomes) for f in ("arrivals", "delivered"))
+    assert run.areas["a"].delivered == pytest.approx(sent / 300)
+    last = policy.outcomes[-1]
+    by_the_books = sold - sent - last.arrivals[0] + last.delivered[0]
+    assert (policy.seen[-1].backlog[0] == pytest.approx(by_the_books)) == (name == "dropping")
+
+
+def test_a_subclass_of_pmc_has_its_power_put_on_the_channels_that_it_leased():
+    def leasing_only(choice):
+        class Edited(PmcPolicy):
+            def plan(self, seen):
+                return super().plan(seen)._replace(sense=-1, lease=choice)
+
+        return simulate(world(), 300, policy=Edited).areas["a"].delivered
+
+    assert 0 == leasing_only(False) < leasing_only([0, 0, 1, 0]) < leasing_only(True)
 
 
 def test_a_blocked_band_has_no_usable_channel():

@@ -23,5 +23,7 @@ VARIED = {name: load_scenario(name) for name in ("paper", "two-areas")} | {
     "held menu": world(areas=areas("a", curve=_MENU), target_delay=10, price_hold=50),
     "terms": world(channels=[leasing(n, lease_term=40) for n in "ab"], target_delay=10),
     "streams": world({"arrivals": {"model": "streams", "mean_slots": 20}}, target_delay=10),
+    "dropping": world({"dropped_share": 0.2}),
+    "measured": world({"dropped_share": 0.2, "reports_backlog": True}),
     "late": world({"reporting": {"delay": 5}, "reveal_previous": True}),
 }

@@ -5,7 +5,7 @@ from typing import IO
 import numpy as np
 
 from bandwise._model.errors import Invalid
-from bandwise._support.jit import Flags
+from bandwise._support.jit import Flags, Floats
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.simulation._per_slot import SlotWriter
 from bandwise.simulation._policy import Observation, Outcome, Plan, Powers
@@ -38,6 +38,7 @@ class Episode:
         self._not_on_offer = np.where(sensing, np.inf, 0.0)
         self._budget_left = sensing * cell.collision_burst
         self._waiting = world.queue.waiting if world.queue else np.zeros(len(cell.areas))
+        self._dropped = np.zeros(len(cell.areas))
         self._previous_idle = np.full(len(sensing), NONE)
         self._has_permits = bool(scenario.permits) or world.layout.needs_permits
 
@@ -48,10 +49,10 @@ class Episode:
             caps = np.zeros_like(caps)
         elif self._has_permits:
             caps = np.minimum(caps, self.world.permits.allowed(draw.permit_caps))
-        self._caps = caps
+        self._caps, measured = caps, self.world.scenario.reports_backlog
         return Observation(
             self.slot,
-            self._waiting.copy(),
+            self._waiting.copy() if measured else self._waiting + self._dropped,
             draw.market.copy(),
             draw.gains.copy(),
             caps.copy(),
@@ -59,6 +60,7 @@ class Episode:
             self.referee.lease_left.copy(),
             self._budget_left.copy(),
             self._previous_idle.copy(),
+            measured,
         )
 
     def sense(self, plan: Plan) -> Flags:
@@ -76,9 +78,13 @@ class Episode:
         carried = world.carried(draw, sent) if carried is None else carried
         arrivals, ongoing, revenue = world.arrivals(draw, prices, admit), None, None
         if world.queue:
+            before = self._waiting.copy()
             ongoing, revenue, delivered = world.queue.advance(
                 prices, arrivals, carried, draw.queue_luck
             )
+            if world.scenario.dropped_share:
+                joined = arrivals if ongoing is None else arrivals + ongoing
+                self._drop(np.maximum(before + joined - delivered - self._waiting, 0))
         else:
             delivered = np.minimum(carried, self._waiting)
             self._waiting = self._waiting - delivered + arrivals
@@ -96,3 +102,8 @@ class Episode:
             self._previous_idle = draw.idle.astype(np.int64)
         self.slot += 1
         return outcome
+
+    def _drop(self, packets: Floats) -> None:
+        """A policy is not told of these, just as the service would not be."""
+        self._dropped += packets
+        self.tally.add_dropped(packets)

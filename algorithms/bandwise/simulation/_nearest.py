@@ -21,12 +21,11 @@ def nearest_plan(episode: Episode, seen: Observation, plan: Plan) -> Plan:
     held, sensing = episode.referee.held_prices(seen.slot, seen.market), layout.channels["sensing"]
     sense = shaped(plan.sense, np.dtype(np.int64), (len(sensing),), "sense")
     lease = shaped(plan.lease, np.dtype(np.bool_), (len(sensing),), "lease")
-    return Plan(
-        np.where(np.isnan(held), prices, held),
-        plan.admit,
-        np.where(sensing, sense, NONE),
-        lease & ~sensing,
-    )
+    sense[~sensing] = NONE
+    used, counts = np.unique(sense[sense != NONE], return_counts=True)
+    if len(used) > 1 and not episode.world.scenario.cell.mixed_sensing:
+        sense[sense != NONE] = used[counts.argmax()]
+    return Plan(np.where(np.isnan(held), prices, held), plan.admit, sense, lease & ~sensing)
 
 
 def nearest_powers(episode: Episode, seen: Observation, usable: Flags, powers: Powers) -> Powers:

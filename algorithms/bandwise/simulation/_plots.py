@@ -45,7 +45,7 @@ def _draw_budgets(lines: Any, bars: Any, run: Run) -> None:
     """Collisions against the budget, tolerance × slots + burst: over time, and by channel."""
     course, channels = run.course, run.cell.sensing_channels
     tolerances = np.array([channel.collision_tolerance or 0.0 for channel in channels])
-    budgets = course.slots[:, None] * tolerances + run.cell.collision_burst
+    budgets = course.slots[:, None] * tolerances + run.cell.collision_burst + run.lateness
     worst = np.argsort(-course.collisions[-1] / budgets[-1], kind="stable")
     lines.plot(course.slots, course.collisions[:, worst[_NAMED_LINES:200]], "0.8", linewidth=0.6)
     named = worst[:_NAMED_LINES]

@@ -15,7 +15,7 @@ class Observation(NamedTuple):
     """What is known when a slot begins."""
 
     slot: int
-    backlog: Floats  # J: the packets that wait.
+    backlog: Floats  # J: the packets that were sold and not delivered.
     market: Ints  # J: an index into each area's market states.
     gains: Floats  # J × N: the reported SNR at unit power, linear.
     caps: Floats  # N: the most power; 0 where a channel is blocked or lacks a permit.
@@ -23,10 +23,13 @@ class Observation(NamedTuple):
     lease_left: Floats  # N: slots for which a lease with a term is still held, this one included.
     budget_left: Floats  # N: the collisions that a channel can still afford, by those reported.
     previous_idle: Ints  # N: 1 or 0 if the scenario reveals the last slot's states, else -1.
+    backlog_measured: (
+        bool  # Whether the radio reported `backlog`, which leaves out dropped packets.
+    )
 
 
 class Plan(NamedTuple):
-    """The decisions before sensing. A single value stands for every area, or every channel."""
+    """The decisions before sensing. One value stands for all areas, or a band's channels."""
 
     prices: ArrayLike  # J
     admit: ArrayLike = True  # J: whether to sell.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from bandwise._model.cell import Cell
 from bandwise._model.errors import Invalid
 from bandwise._support.jit import Flags, Floats, Ints, Table
+from bandwise.pmc._kernels.tables import NONE
 from bandwise.pmc._layout import Layout
 from bandwise.simulation import _rules as rules
 from bandwise.simulation._policy import Plan, Powers
@@ -50,13 +51,19 @@ class Referee:
         admit = shaped(plan.admit, _FLAG, self._by_area, "admit")
         sense = shaped(plan.sense, _INT, self._by_channel, "sense")
         lease = shaped(plan.lease, _FLAG, self._by_channel, "lease")
+        if not np.ndim(plan.sense):
+            sense[~layout.channels["sensing"]] = NONE
+        if not np.ndim(plan.lease):
+            lease[layout.channels["sensing"]] = False
         broken, j = rules.check_prices(
             layout.curves, layout.points, self._holds, curve, prices, admit, slot, self._price_hold
         )
         if broken:
             raise self._price_refusal(broken, j, curve[j], prices[j])
         leases = (lease, lease_prices, self.lease_left, self._rents)
-        broken, i, cost = rules.charge(layout.channels, layout.technologies, sense, *leases)
+        broken, i, cost = rules.charge(
+            self._cell.mixed_sensing, layout.channels, layout.technologies, sense, *leases
+        )
         if broken:
             raise self._channel_refusal(broken, i, sense[i])
         return prices, admit, sense, lease, cost
@@ -68,6 +75,7 @@ class Referee:
         power = shaped(powers.power, _FLOAT, self._by_channel, "power")
         area = shaped(powers.area, _INT, self._by_channel, "area")
         rate = shaped(powers.rate, _FLOAT, self._by_channel, "rate")
+        rules.trim_powers(self._cell.max_power, caps, power)
         self.check_powers(caps, power, rate)
         layout, sent = self._layout, np.empty(self._by_channel, rules.SENT)
         broken, i = rules.fill_blocks(
@@ -93,10 +101,11 @@ class Referee:
         raise Invalid(why[broken], field="rate" if broken == rules.RATE else "power")
 
     def _price_refusal(self, broken: int, j: int, curve: int, price: float) -> Invalid:
-        held, top = self._holds[curve], self._layout.curves["max_price"][curve]
+        held, given = self._holds[curve], self._layout.curves[curve]
+        menu = self._layout.points[given["first"] : given["end"], 0]
         why = {
-            rules.PRICE: f"must be from 0 to its max_price, {top:g}; use admit to stop selling",
-            rules.MENU: "is not on its menu",
+            rules.PRICE: f"must be from 0 to its max_price, {given['max_price']:g} a packet",
+            rules.MENU: f"is not on its menu: {', '.join(f'{each:g}' for each in menu[:20])}",
             rules.HOLD: f"must stay {held['price']} until slot "
             f"{held['since'] + self._price_hold:.0f}, by the cell's price_hold",
         }
@@ -109,6 +118,10 @@ class Referee:
                 "sense",
                 f"is {index} on {channel}, but must be -1 or the index of one of the cell's "
                 f"{len(cell.sensing_technologies)} sensing_technologies",
+            ),
+            rules.MIXED: (
+                "sense",
+                f"uses a second technology on {channel}, but the cell has no mixed_sensing",
             ),
             rules.NOT_SENSED: ("sense", f"must be -1 on {channel}, which is a leasing channel"),
             rules.NOT_LEASED: ("lease", f"must be False on {channel}, which is a sensing channel"),

@@ -9,10 +9,12 @@ from bandwise.pmc._kernels.levels import highest_level
 from bandwise.pmc._kernels.pricing import is_menu
 from bandwise.pmc._kernels.tables import LN2, NONE
 
-KEPT, PRICE, MENU, HOLD, TECHNOLOGY, NOT_SENSED, NOT_LEASED = range(7)
-POWER, CAP, UNUSABLE, AREA, RATE, TOTAL, COUNT = range(7, 14)
+KEPT, PRICE, MENU, HOLD, TECHNOLOGY, NOT_SENSED, NOT_LEASED, MIXED = range(8)
+POWER, CAP, UNUSABLE, AREA, RATE, TOTAL, COUNT = range(8, 15)
 ROUNDING = 1e-9
 """The share by which powers may add up to more than their limit."""
+NEAR = 1e-6
+"""A decision this close to a limit is put on it: many learners compute in single precision."""
 
 SENT = np.dtype([("power", "f8"), ("rate", "f8"), ("area", "i2")])
 HELD = np.dtype([("price", "f8"), ("since", "f8")])
@@ -30,17 +32,22 @@ def check_prices(
     slot: int,
     price_hold: int,
 ) -> tuple[int, int]:
-    """Notes the changes in `holds`."""
+    """Notes the changes in `holds`, and corrects rounding errors in `prices`."""
     for j in range(len(prices)):
         given, held, price = curves[curve[j]], holds[curve[j]], prices[j]
-        if not 0 <= price < np.inf or (admit[j] and price > given.max_price):
+        if not 0 <= price < np.inf or (admit[j] and price > given.max_price * (1 + NEAR)):
             return PRICE, j
+        if admit[j]:
+            price = min(price, given.max_price)
         if admit[j] and is_menu(given):
-            listed = False
+            nearest = np.inf
             for point in range(given.first, given.end):
-                listed |= points[point, 0] == price
-            if not listed:
+                if abs(points[point, 0] - price) < abs(nearest - price):
+                    nearest = points[point, 0]
+            if abs(nearest - price) > NEAR * price:
                 return MENU, j
+            price = nearest
+        prices[j] = price
         if price != held.price:
             if slot - held.since < price_hold:
                 return HOLD, j
@@ -50,6 +57,7 @@ def check_prices(
 
 @kernel_leaf
 def charge(
+    mixed: bool,
     channels: Table,
     technologies: Table,
     sense: Ints,
@@ -59,14 +67,17 @@ def charge(
     rents: Floats,
 ) -> tuple[int, int, float]:
     """Also returns the slot's cost. `lease` becomes all that is held, and `left` moves on."""
-    cost = 0.0
+    cost, in_use = 0.0, NONE
     for i in range(len(channels)):
         if not NONE <= sense[i] < len(technologies):
             return TECHNOLOGY, i, cost
         if channels[i].sensing:
             if lease[i]:
                 return NOT_LEASED, i, cost
-            cost += technologies[sense[i]].cost if sense[i] != NONE else 0.0
+            if sense[i] != NONE:
+                if not mixed and in_use != NONE and in_use != sense[i]:
+                    return MIXED, i, cost
+                cost, in_use = cost + technologies[sense[i]].cost, sense[i]
             continue
         if sense[i] != NONE:
             return NOT_SENSED, i, cost
@@ -75,6 +86,21 @@ def charge(
         if left[i] > 0:
             lease[i], left[i], cost = True, left[i] - 1, cost + rents[i]
     return KEPT, 0, cost
+
+
+@kernel_leaf
+def trim_powers(most: float, caps: Floats, power: Floats) -> None:
+    """Correct rounding errors, so that no limit is exceeded by one."""
+    total = 0.0
+    for i in range(len(power)):
+        if -NEAR * most <= power[i] < 0:
+            power[i] = 0.0
+        elif caps[i] < power[i] <= caps[i] * (1 + NEAR):
+            power[i] = caps[i]
+        total += power[i]
+    if 1 + ROUNDING < total / most <= 1 + NEAR:
+        for i in range(len(power)):
+            power[i] *= most / total
 
 
 @kernel_leaf

@@ -35,6 +35,8 @@ def simulate(
     them. Raises `Invalid` for a negative seed, fewer than one slot, a file that cannot be read, or
     a decision that is outside the cell's limits.
     """
+    if not isinstance(scenario, Scenario):
+        raise Invalid("must be a Scenario, such as load_scenario returns", field="scenario")
     episode = Episode(scenario, slots, seed, per_slot, real_units)
     player = _made(policy, scenario)
     own = None if type(player) is PmcPolicy else type(player).__name__
@@ -48,8 +50,13 @@ def simulate(
             raise Invalid(f"{name}, in slot {episode.slot}: {error.detail}") from None
 
     for slot in range(slots):
-        usable = judged(episode.sense, player.plan(episode.observe()))
-        learn(judged(episode.transmit, player.allocate(usable)))
+        try:
+            usable = judged(episode.sense, player.plan(episode.observe()))
+            learn(judged(episode.transmit, player.allocate(usable)))
+        except Exception as error:
+            if own and not isinstance(error, Invalid):
+                error.add_note(f"in slot {slot}")
+            raise
         if progress and slot % 512 == 0:
             progress(slot / slots)
     return dataclasses.replace(episode.tally.finish(), policy=own)
@@ -57,7 +64,7 @@ def simulate(
 
 def _made(policy: Callable[[Cell], Policy] | None, scenario: Scenario) -> Policy:
     if policy is None:
-        return PmcPolicy(scenario.cell, reads_backlog=scenario.reports_backlog)
+        return PmcPolicy(scenario.cell)
     if not callable(policy):
         why = "must be a class, or a function of the cell, so that each run starts afresh"
         raise Invalid(why, field="policy")

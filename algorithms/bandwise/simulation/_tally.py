@@ -92,7 +92,8 @@ class Run:
     than tolerance × T + `collision_burst` collisions, and one more for each slot by which reports
     can be late. All collisions are counted as they happened, reported or not. `unpermitted` counts,
     for each channel that had any, the slots with power that no permit allowed. `policy` names
-    the class that decided, if it was not the cell's own policy.
+    the class that decided, if it was not the cell's own policy. `lateness` is the most slots by
+    which a collision's report could be late.
     """
 
     cell: Cell
@@ -107,6 +108,7 @@ class Run:
     areas: dict[str, AreaRun] = field(default_factory=dict)
     unpermitted: dict[str, int] = field(default_factory=dict)
     policy: str | None = None
+    lateness: int = 0
 
 
 class Tally:
@@ -119,7 +121,8 @@ class Tally:
         if slots < 1:
             raise Invalid("must be at least 1", field="slots")
         self._cell, self._slots, self._cost = cell, 0, 0.0
-        self._slack = cell.collision_burst + lateness
+        self._lateness, self._slack = lateness, cell.collision_burst + lateness
+        self._dropped = np.zeros(len(cell.areas))
         self._tolerance = np.array([c.collision_tolerance or 0.0 for c in cell.channels])
         self._sensing = np.array([c.band == "sensing" for c in cell.channels])
         self._areas = np.zeros(len(cell.areas), AREA_SUMS)
@@ -162,8 +165,14 @@ class Tally:
                 self._areas[name].copy() for name in ("revenue", "arrivals", "waited")
             )
             hits = self._channels["collisions"][self._sensing]
-            point = (self._slots, revenue, self._cost, arrived, arrived - backlog, waited, hits)
-            self._points.append(point)
+            delivered = arrived - backlog - self._dropped
+            self._points.append(
+                (self._slots, revenue, self._cost, arrived, delivered, waited, hits)
+            )
+
+    def add_dropped(self, packets: Floats) -> None:
+        """Before `add`, book the packets that left each area's queue without being delivered."""
+        self._dropped += packets
 
     def add_unpermitted(self, exceeded: Flags) -> None:
         """Book the channels that had power in this slot with no permit, or above their cap."""
@@ -241,6 +250,7 @@ class Tally:
             course,
             areas,
             dict(self._unpermitted),
+            lateness=self._lateness,
         )
 
 

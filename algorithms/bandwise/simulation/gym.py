@@ -3,6 +3,7 @@
 A slot takes two steps, as powers are chosen after sensing: a `Plan`, and then `Powers`.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +33,18 @@ _LARGEST = 1e30
 class CellEnv(gymnasium.Env[Fields, Fields]):
     """`slots` slots of a scenario. The rewards add up to the profit.
 
-    An action outside the cell's limits is moved to the nearest one inside them.
+    An action in the action space that is outside the cell's limits
+    is moved to the nearest one inside them.
     """
 
-    def __init__(self, scenario: Scenario | str | Path = "paper", slots: int = 10_000) -> None:
+    def __init__(
+        self,
+        scenario: Scenario | str | Path = "paper",
+        slots: int = 10_000,
+        render_mode: None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise Invalid("must be None; plot_run draws a finished run", field="render_mode")
         if slots < 1:
             raise Invalid("must be at least 1", field="slots")
         self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
@@ -62,6 +71,7 @@ class CellEnv(gymnasium.Env[Fields, Fields]):
             lease_left=box(_LARGEST, channels),
             budget_left=box(cell.collision_burst, channels, low=-slots),
             previous_idle=index(2, start=-1),
+            backlog_measured=spaces.Discrete(2),
             usable=spaces.MultiBinary(channels),
         )
         self.action_space = spaces.Dict(
@@ -107,6 +117,7 @@ class CellEnv(gymnasium.Env[Fields, Fields]):
         seen, on_offer = self._seen, self._seen.lease_prices < np.inf
         return {name: np.array(value) for name, value in seen._asdict().items()} | {
             "stage": np.int64(self._stage),
+            "backlog_measured": np.int64(seen.backlog_measured),
             "slot": np.array([seen.slot]),
             "lease_prices": np.where(on_offer, seen.lease_prices, 0.0),
             "on_offer": on_offer.astype(np.int8),
@@ -115,6 +126,8 @@ class CellEnv(gymnasium.Env[Fields, Fields]):
 
 
 def _fields_of(kind: type[Plan] | type[Powers], action: Fields) -> Fields:
+    if not isinstance(action, Mapping):
+        raise Invalid(f"must be a dictionary, not {type(action).__name__}", field="action")
     if (needed := kind._fields[0]) not in action:
         raise Invalid("is required at this stage of the slot", field=needed)
     return {name: action[name] for name in kind._fields if name in action}
@@ -127,7 +140,7 @@ def act(policy: Policy, observation: Fields, info: Fields) -> Fields:
     if "outcome" in info and hasattr(policy, "learn"):
         policy.learn(info["outcome"])
     seen = {name: observation[name] for name in Observation._fields}
-    seen["slot"] = int(seen["slot"][0])
+    seen["slot"], seen["backlog_measured"] = int(seen["slot"][0]), bool(seen["backlog_measured"])
     seen["lease_prices"] = np.where(observation["on_offer"], seen["lease_prices"], np.inf)
     return policy.plan(Observation(**seen))._asdict()
 

@@ -49,6 +49,8 @@ def run_fields(run: "Run") -> dict[str, Any]:
         "worst_collision_ratio": run.worst_collision_ratio,
         "collisions": run.collisions,
         "channels_over_budget": run.over_budget,
+        "allowed_for_late_reports": run.lateness,
+        "delivered_share": delivered_share(run),
         "unpermitted_slots": run.unpermitted,
     }
 
@@ -69,7 +71,7 @@ def in_unit(estimate: "Estimate", unit: terms.Unit) -> str:
 
 
 def delivered_share(run: "Run") -> float:
-    """The share of the packets sold that no longer wait at the end."""
+    """The share of the packets sold that were delivered by the end."""
     sold = sum(area.arrivals for area in run.areas.values())
     return sum(area.delivered for area in run.areas.values()) / sold if sold else 1.0
 
@@ -78,8 +80,8 @@ def unsent_warning(run: "Run") -> str | None:
     if (share := delivered_share(run)) >= _NEARLY_ALL:
         return None
     return (
-        f"{1 - share:.0%} of the packets sold were still waiting at the end. They count in the "
-        "profit, so it cannot last unless more --slots clears them"
+        f"{1 - share:.0%} of the packets sold were dropped, or still waiting at the end. "
+        "They count in the profit all the same"
     )
 
 
@@ -173,8 +175,9 @@ def _worst_channel(run: "Run") -> str:
     count, ratio = run.collisions[name], ""
     if tolerated[name] >= _BURSTS_FOR_A_RATIO * burst:
         ratio = f", {terms.figure(count / tolerated[name])} × its tolerance"
-    allowed = int(tolerated[name] + burst)
-    return f"{name}: {count:,} collisions, where its budget allows {allowed:,}{ratio}"
+    allowed = f"{int(tolerated[name] + burst):,}"
+    late = f" and {run.lateness:,} more for late reports" if run.lateness else ""
+    return f"{name}: {count:,} collisions, where its budget allows {allowed}{late}{ratio}"
 
 
 def scale_warning(run: "Run", bound: "Estimate | None") -> str | None:
