@@ -1,6 +1,7 @@
 """`bandwise compare`, and `simulate --policy`, with policies from users' files."""
 
 import functools
+import json
 import runpy
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 from bandwise.simulation import load_scenario, simulate
 from tests.support.commands import bandwise
+from tests.support.policies import world
 
 RULE = """
 from bandwise.simulation import Plan, Powers
@@ -84,3 +86,21 @@ def test_a_fault_in_a_policy_shows_the_users_own_line(folder):
     done = bandwise("compare", "paper", "my_rules.py:Broken", "--slots", 20, expect=1, cwd=folder)
     assert "1 / (3 - seen.slot)" in done.stderr and "ZeroDivisionError" in done.stderr
     assert done.stderr.count('File "') == 1
+    assert "in slot 3" in done.stderr
+
+
+def test_one_policys_fault_or_printing_spoils_no_other_row(folder):
+    (folder / "loud.py").write_text(RULE + "print('hello')")
+    named = ("loud.py:Broken", "pmc", "--slots", 20, "--json")
+    done = bandwise("compare", "paper", *named, expect=1, cwd=folder)
+    assert [run["label"] for run in json.loads(done.stdout)["runs"]] == ["pmc"]
+
+
+def test_a_budget_kept_only_by_the_allowance_for_late_reports_is_shown_so(folder):
+    scenario = world({"reporting": {"delay": 200}}, rates="lte").model_dump_json()
+    (folder / "late.json").write_text(scenario)
+    (folder / "greedy.py").write_text(RULE.replace("lease=seen.lease_prices < 1.2", "sense=0"))
+    done = bandwise("compare", "late.json", "greedy.py:Rule", "--slots", 300, cwd=folder)
+    assert "only with lateness" in done.stdout and "200 more collisions" in done.stdout
+    done = bandwise("compare", "late.json", "--slots", 300, cwd=folder)
+    assert "pmc-paper is left out" in done.stderr and "\npmc " in done.stdout

@@ -97,8 +97,6 @@ def simulate(
 
     given, assumed = open_scenario(scenario, snr_db, lease_price)
     label, chosen, make = policies.enter(policy, given) if policy else policies.Entrant("", given)
-    if make and (target_delay, v, backlog_smoothing) != (None, None, None):
-        raise Invalid(f"--target-delay, --v and --backlog-smoothing are for pmc, not for {label}")
     named = chosen.cell.policy if policy and not make else None
     chosen = overridden(
         chosen, target_delay, policy=named, v=v, backlog_smoothing=backlog_smoothing

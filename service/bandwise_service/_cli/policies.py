@@ -66,9 +66,13 @@ def enter(text: str, scenario: "Scenario") -> Entrant:
 
 @contextlib.contextmanager
 def users_code(label: str, active: bool = True) -> Iterator[None]:
-    """Report a fault in it with the lines of the traceback that are the user's own."""
+    """Report a fault in it with the lines of the traceback that are the user's own.
+
+    What it prints goes to standard error, which keeps `--json` readable.
+    """
     try:
-        yield
+        with contextlib.redirect_stdout(sys.stderr if active else sys.stdout):
+            yield
     except Exception as error:
         if not active or isinstance(error, Invalid):
             raise
