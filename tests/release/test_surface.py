@@ -1,5 +1,6 @@
 """The releases' names, signatures, commands and flags are all still there."""
 
+import ast
 import itertools
 import shutil
 from pathlib import Path
@@ -8,6 +9,7 @@ import griffe
 import pytest
 
 from tests.release.programs import MODULES
+from tests.support.commands import bandwise
 from tests.support.release import (
     FIRST,
     LATEST,
@@ -75,6 +77,11 @@ def test_a_program_written_for_a_release_gets_the_same_result(program, commit):
         for flag in flags.values():
             if flag["required"]:  # It may have become optional.
                 del flag["required"]
+    if program == "commands":  # This flag now takes any text, so its released values are run.
+        for choice in then["simulate"]["--policy"].pop("choices"):
+            policy = ast.literal_eval(choice)
+            run = bandwise("simulate", "paper", "--policy", policy, "--slots", 9, "--json")
+            assert run["policy"] == policy
     assert_holds(now, then)
     if program == "commands":
         added = [now[name][flag] for name in then for flag in now[name].keys() - then[name].keys()]
