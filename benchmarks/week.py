@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bandwise.simulation import simulate
 from tests.support.restarting import run_on_service
-from tests.support.scenarios import WEEK, at_flat_price, power_curve, with_curves
+from tests.support.scenarios import WEEK, at_flat_price, changed, power_curve, with_curves
 
 HOUR = WEEK.load.slots
 SLOTS = HOUR * len(WEEK.load.factors)
@@ -23,8 +23,10 @@ def variants():
     yield "held, learning from the right curve", with_curves(held, lambda curve: curve, learn=True)
     yield "held, learning from prices 1.5 times too high", with_curves(held, dearer, learn=True)
     yield "held, believing those prices", with_curves(held, dearer)
-    yield from ((f"flat price {price}", at_flat_price(WEEK, price)) for price in (2.4, 2.6, 2.8))
-    yield "pmc-paper", WEEK.with_cell(policy="pmc-paper", target_delay=None)
+    yield from ((f"flat price {price}", at_flat_price(WEEK, price)) for price in (2.6, 2.8, 3.0))
+    published = WEEK.with_cell(policy="pmc-paper", target_delay=None)
+    yield "pmc-paper", published
+    yield "pmc-paper, told the backlog", changed(published, reports_backlog=True)
 
 
 def describe(scenario):
