@@ -138,8 +138,8 @@ def factor(unit: str, kind: Kind) -> float:
     alike = [known for known in kind.units if known.lower() == unit.lower()]
     if same := [known for known in alike if _bits_or_bytes(known) == _bits_or_bytes(unit)]:
         return kind.units[same[0]]
-    mend = f"write {' or '.join(alike)}" if alike else f"write it as in {quoted(kind.example)}"
-    raise Invalid(f"{quoted(unit)} is not a unit of {kind.noun}; {mend}")
+    fix = f"write {' or '.join(alike)}" if alike else f"write it as in {quoted(kind.example)}"
+    raise Invalid(f"{quoted(unit)} is not a unit of {kind.noun}; {fix}")
 
 
 def _bits_or_bytes(unit: str) -> list[str]:

@@ -55,9 +55,9 @@ def newest(users: dict[str, int], tag: int, count: int) -> list[str]:
     return [user for user in reversed(users) if users[user] == tag][:count] if count else []
 
 
-def require_size(size: float, limit: int, what: str, mend: str) -> None:
+def require_size(size: float, limit: int, what: str, fix: str) -> None:
     if size > limit:
-        raise Invalid(f"the model has {size:,.0f} {what} or more; the limit is {limit:,}: {mend}")
+        raise Invalid(f"the model has {size:,.0f} {what} or more; the limit is {limit:,}: {fix}")
 
 
 def require_channels(available: int, channels: int) -> None:

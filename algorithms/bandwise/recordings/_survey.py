@@ -199,12 +199,12 @@ def _receiver_warnings(noise: Noise, bins: Bins) -> list[str]:
 
 
 def _doubts(noise: Noise, floor_db: float, channels: Channels, doubtful: Flags) -> list[str]:
-    mend = "measure the noise with the antenna off and give it as --floor-db"
+    fix = "measure the noise with the antenna off and give it as --floor-db"
     if not noise.confirmed:
         return [
             f"no more than spurs stand out from the floor of {floor_db:.1f} dB, which may be noise "
             "or a carrier that is always on, so every channel is doubtful and gets no idle "
-            f"probability; record a wider band, or {mend}"
+            f"probability; record a wider band, or {fix}"
         ]
     names = [name for name, doubt in zip(channels.ids, doubtful, strict=True) if doubt]
     listed = ", ".join(names[:_LISTED]) + f" and {len(names) - _LISTED} more" * (

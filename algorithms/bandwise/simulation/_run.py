@@ -66,7 +66,7 @@ def _made(policy: Callable[[Cell], Policy] | None, scenario: Scenario) -> Policy
     if policy is None:
         return PmcPolicy(scenario.cell)
     if not callable(policy):
-        why = "must be a class, or a function of the cell, so that each run starts afresh"
+        why = "must be a class, or a function of the cell, so that each run gets a new one"
         raise Invalid(why, field="policy")
     player = policy(scenario.cell)
     for method in ("plan", "allocate"):

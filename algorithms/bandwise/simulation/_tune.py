@@ -66,9 +66,9 @@ def tune(
                 max(value * max_delay / delay * overshoot ** (1 if low else -1), least), most
             )
     if not within:
-        mend = "" if paced else "; set target_delay, which stops selling what cannot be delivered"
+        fix = "" if paced else "; set target_delay, which stops selling what cannot be delivered"
         raise Invalid(
-            f"no {knob} reaches it: area {shortest[1]} waits {shortest[0]:.3g} slots at best{mend}",
+            f"no {knob} reaches it: area {shortest[1]} waits {shortest[0]:.3g} slots at best{fix}",
             field="max_delay",
         )
     return max(within, key=lambda run: run.profit_per_slot.mean)

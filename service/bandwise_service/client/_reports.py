@@ -138,10 +138,10 @@ class Reports:
         if len(outcome["collisions"]) >= len(self._given["collisions"]):
             self.unaccounted = False
         whole = self._whole(outcome)
-        mended = {
+        corrected = {
             field: kept.get(field, {}) | {area: whole[field][area] for area in outcome[field]}
             for field in ("arrivals", *STREAM_FIELDS)
             if field in outcome
         }
-        self.previous = kept | outcome | mended | {"collisions": sorted(collisions.elements())}
+        self.previous = kept | outcome | corrected | {"collisions": sorted(collisions.elements())}
         self._given, self._refused = outcome, False

@@ -46,8 +46,8 @@ class Grid:
 
     def __init__(self, model: PreemptiveModel) -> None:
         room, b1, b2 = model.channels, model.primary.bandwidth, model.secondary.bandwidth
-        mend = "use fewer channels, or count them in larger blocks"
-        require_size((room // b1 + 1) * (room // b2 + 1) / 2, MAX_STATES, "states", mend)
+        fix = "use fewer channels, or count them in larger blocks"
+        require_size((room // b1 + 1) * (room // b2 + 1) / 2, MAX_STATES, "states", fix)
         self.model, self.payment = model, b2 * model.reward
         self.widths = (room - b2 * np.arange(room // b2 + 1)) // b1 + 1
         self.starts = starts = np.concatenate([[0], np.cumsum(self.widths)])

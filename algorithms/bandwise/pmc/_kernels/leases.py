@@ -24,7 +24,7 @@ TERM_SHARE = 1 / 6
 TO_TAKE, TO_DROP = 0.1, 0.05
 """The least gap to the price, for a mean of full length. Noise alone should change nothing."""
 MOST_DOUBT = 10.0
-"""A mean shorter than the memory over this measures nothing, and excuses no dearer renewal."""
+"""The most by which a short, noisy mean widens the gap that a renewal may have to its price."""
 SETTLING_SLOTS = 400.0
 """After a lease is taken, w stays high for about this long, as the queue drains. No other is."""
 MOST_STEP, STEP_TERMS = 2.5, 24.0

@@ -5,7 +5,7 @@ Each channel takes at most one area j and technology, and a power p, to maximise
     Σ σ (w_j ω rate(gain × p) - z (1 - ω)) - cost,        subject to Σ σ p ≤ max_power,
 
 where z is the price of a collision, and σ and ω are 1 for a leased channel. This is the paper's
-(29) and (47), mended: only a channel that reads idle takes power, and power has its price.
+(29) and (47), corrected: only a channel that reads idle takes power, and power has its price.
 `options` lists the choices; `selection` picks among them, or `levels` for a modem with `rates`.
 
 Like `pmc_paper`, this has one function for each stage of a slot: `open_channels`,

@@ -187,7 +187,7 @@ def _best_thresholds(candidates: Table, ranked: Ints, budget: float, chosen: Fla
     """Algorithm 2: the best choice of a leading run of each group, by falling virtual gain.
 
     The thresholds turn like an odometer. One stops rising once a member's virtual gain is no
-    longer above λ, since more channels cannot mend that; Algorithm 5's limits follow from it.
+    longer above λ, since more channels cannot fix that; Algorithm 5's limits follow from it.
     """
     count, nothing = len(candidates), Sums(0.0, 0.0, 0.0, 0.0, np.inf)
     starts = [n for n in range(count) if n == 0 or candidates[n].group != candidates[n - 1].group]

@@ -137,7 +137,7 @@ def outcome(
 def report_collisions(
     state: CellState, number: int, request: CollisionReport, *, now: Now = None
 ) -> Transition[CellState, CollisionAnswer]:
-    """Count collisions that no slot's outcome will carry, such as those heard of after the last.
+    """Count collisions that no slot's outcome will carry, such as those reported after the last.
 
     The caller picks any number that its other reports do not have. A repeat of one of the last
     nine reports counts once.
