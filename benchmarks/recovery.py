@@ -6,7 +6,7 @@ from statistics import median
 
 from tests.support.disturbances import TROUBLED, WARM, promised_share, random_site, random_troubles
 
-FIRST_SEED, CELLS, RUNS = 1000, 60, 4
+FIRST_SEED, CELLS, RUNS = 2000, 60, 4
 
 
 def shares(seed):

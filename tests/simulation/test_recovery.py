@@ -140,3 +140,14 @@ def test_one_absurd_backlog_does_not_leave_an_area_late():
 def test_the_runs_of_troubles_are_varied():
     met = {name for run in range(18) for name, _ in random_troubles(run)}
     assert len(met) >= len(TROUBLES) - 3
+
+
+def test_draining_an_inherited_queue_does_not_raise_a_held_price():
+    site = Site(cell_of(price_hold=200), lease_price=1.5)
+    site.run(WARM)
+    usual = max(site.prices[-1000:])
+    site.queue["a0"] = 15_000.0
+    site.run(1, backlog=site.queue["a0"])
+    site.prices.clear()
+    site.run(500)
+    assert site.queue["a0"] > 3000 and max(site.prices) < 1.1 * usual

@@ -13,7 +13,7 @@ import math
 
 from bandwise._support.jit import Record, kernel
 from bandwise.pmc._kernels.pacing import RECENT_DELAYS
-from bandwise.pmc._kernels.troubles import OPEN
+from bandwise.pmc._kernels.troubles import OPEN, QUEUE_FULL
 from bandwise.pmc._kernels.weights import stream_slots
 
 SUPPLY_ELASTICITY = 0.3
@@ -25,8 +25,16 @@ MOST_COST = 0.9
 WORTH_A_CHANGE, LONGEST_HOLDS = 0.2, 1.75
 """A change starts a new hold, so it waits until the cost moves by this share of the markup. But a
 learner needs its next probe, so no price stands for more than this many holds."""
+INHERITED = 2.0
+"""An area closes at its backlog limit, so a queue of this many limits is not its price's doing."""
 HALVINGS = 12
 """Of the range of costs, which leaves an error far below the noise in w̄."""
+
+
+@kernel
+def is_draining(offer: Record, backlog: float) -> bool:
+    """Whether it is closed by a queue from another time, such as that of a longer target."""
+    return bool(offer.reason == QUEUE_FULL and backlog > INHERITED * offer.figure)
 
 
 @kernel

@@ -45,7 +45,10 @@ def settle_area(
             market, price = memory.markets[offer.curve], chosen.prices[j]
             if chosen.admit[j]:
                 _learn_from_sales(area, market, offer, price, slot.joined)
-            if settings.price_hold > 1 and flowing and not silence.is_silent(market):
+            tested = flowing and not (
+                silence.is_silent(market) or clearing.is_draining(offer, left)
+            )
+            if settings.price_hold > 1 and tested:
                 clearing.note_market(area, known, market, offer, price)
     known.clock += 1
     if area.learns:
