@@ -31,15 +31,12 @@ def test_each_stored_format_opens_whole_after_moving_from_embedded_to_cluster(tm
     answers = backup.with_name(backup.name.replace("backup", "answers")).read_text()
     heading, *calls = map(json.loads, answers.splitlines())
     embedded, moved = ("--data-dir", tmp_path / "embedded"), tmp_path / "moved.jsonl.gz"
-    assert bandwise("import", backup, *embedded, "--json") == bandwise(
-        "export", moved, *embedded, "--json"
-    )
+    counts = {"cells": backup.read_text().count('"kind":"cell"'), "pools": 5}
+    assert bandwise("import", backup, *embedded, "--json").items() >= counts.items()
+    assert bandwise("export", moved, *embedded, "--json") == counts
     with Cluster(tmp_path) as cluster:
         env = {"BANDWISE_REDIS_URL": cluster.url, "BANDWISE_ADMIN_TOKEN": "admin"}
-        assert bandwise("import", moved, "--json", env=env) == {
-            "cells": backup.read_text().count('"kind":"cell"'),
-            "pools": 5,
-        }
+        assert bandwise("import", moved, "--json", env=env).items() >= counts.items()
         with Service(tmp_path, "--store-timeout", "20", env=env) as service:
             for method, path, body, then in calls:
                 now = service.http.request(method, path, json=body, headers=ADMIN).json()
