@@ -151,3 +151,13 @@ def test_draining_an_inherited_queue_does_not_raise_a_held_price():
     site.prices.clear()
     site.run(500)
     assert site.queue["a0"] > 3000 and max(site.prices) < 1.1 * usual
+
+
+def test_packets_dropped_in_the_evening_raise_no_alarm_at_night_but_a_dead_radio_does_by_day():
+    site = warmed(Site(cell_of()))
+    site.run(1, lost=60)
+    site.run(2000, load=0)
+    assert site.state.report().backlog["a0"] > 40
+    assert area_of(site).status != "unserved"
+    site.run(150, down=True, load=0.1)
+    assert (area_of(site).status, area_of(site).cause) == ("unserved", "not_delivering")

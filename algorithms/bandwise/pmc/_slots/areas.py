@@ -19,6 +19,8 @@ LASTING_DELAYS, LASTING_ON_V = 5.0, 1000.0
 """A stall is trouble after this many target delays. On V, slots: a short queue may wait long."""
 MOSTLY_CLOSED = 0.8
 """A held price that is too low closes an area in fewer of its slots than this."""
+NO_CUSTOMERS = 1e-3
+"""Arrivals as a share of capacity. A real outage fills the queue long before they fall so low."""
 IMPLAUSIBLE = 20.0
 """Times the most that the curves allow. A wrong guess stays below it, and bytes for packets not."""
 
@@ -113,8 +115,11 @@ def _why_unserved(known: Known, target: float | None, backlog: float) -> str | N
         return "implausible_arrivals"
     if known["unheard"] > lasting:
         return troubles.NAMES[troubles.NO_OUTCOMES]
-    # A radio that has lost less than one slot's packets is not down.
-    stray = known["cause"] == troubles.NOT_DELIVERING and backlog < known["capacity"]
+    # A radio that has lost less than one slot's packets is not down. With no customers to test it,
+    # neither is one that has lost less than a usual queue.
+    untested = known["arrivals"] < NO_CUSTOMERS * known["capacity"]
+    few = known["capacity"] * (target if target and untested else 1)
+    stray = known["cause"] == troubles.NOT_DELIVERING and backlog < few
     troubled = (
         (known["stalled"] > lasting and not stray)
         or (known["closed_share"] > MOSTLY_CLOSED and known["clock"] > LASTING_DELAYS)
