@@ -1,4 +1,4 @@
-"""What `target_delay`, a modem's levels, margins and learned demand earn, from cold, on ten seeds.
+"""What `target_delay`, a modem's levels, margins and learned demand earn, from cold, on five seeds.
 
 Given scenario files, it runs those at a target delay of 10 instead.
 """
@@ -10,7 +10,7 @@ from statistics import mean
 from bandwise.simulation import load_scenario, profit_bound, simulate
 from tests.support.scenarios import GUESSES, band, changed, daily_swing, with_a_far_area
 
-SLOTS, SEEDS = 100_000, range(100, 110)
+SLOTS, SEEDS = 100_000, range(100, 105)
 
 
 def paced(name):

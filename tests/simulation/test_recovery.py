@@ -161,3 +161,13 @@ def test_packets_dropped_in_the_evening_raise_no_alarm_at_night_but_a_dead_radio
     assert area_of(site).status != "unserved"
     site.run(150, down=True, load=0.1)
     assert (area_of(site).status, area_of(site).cause) == ("unserved", "not_delivering")
+
+
+def test_a_backlog_stuck_at_a_full_buffer_does_not_keep_a_dead_cell_selling():
+    site = warmed(Site(cell_of()))
+    usual = site.run(500)
+    site.run(1100, down=True, backlog=5000)
+    assert site.queue["a0"] < 3 * usual * 10
+    waiting = site.queue["a0"]
+    site.run(250, backlog=5000)
+    assert site.queue["a0"] < waiting / 2

@@ -25,8 +25,8 @@ def is_resting(known: Record, backlog: float) -> bool:
 
 @kernel
 def is_retry(known: Record) -> bool:
-    """After 1, 2, 4, 8... slots with nothing sent."""
-    return int(known.stalled) & (int(known.stalled) - 1) == 0
+    """After 1, 2, 4, 8... slots with nothing sent, and after a sale."""
+    return bool(known.rested == 0 or int(known.stalled) & (int(known.stalled) - 1) == 0)
 
 
 @kernel
@@ -41,7 +41,8 @@ def left_over(known: Record, slot: AreaSlot) -> float:
     if left <= dust:
         known.suspect = known.dry = known.floor = known.rested = 0.0
         return 0.0
-    known.rested = known.rested + 1 if is_resting(known, slot.waiting) else 0.0
+    # A sale ends a test even if the agent's `backlog` does not rise, as when its buffer is full.
+    known.rested = known.rested + 1 if is_resting(known, slot.waiting) and not slot.joined else 0.0
     known.answered = 1.0 if slot.sent > 0 else known.answered
     if left < known.suspect - dust:
         known.suspect = 0.0
