@@ -70,7 +70,7 @@ def headline(pool, name):
 
 def main():
     with ProcessPoolExecutor(2) as pool:
-        bounds = {name: headline(pool, name) for name in BUILT_IN}
+        bounds = {name: headline(pool, name) for name in ("paper", "two-areas", "near-far")}
         steady = {"model": "bernoulli", "idle_probability": 0.6}
         compare(
             pool,
