@@ -5,7 +5,7 @@ from typing import IO
 import numpy as np
 
 from bandwise._model.errors import Invalid
-from bandwise._support.jit import Flags, Floats
+from bandwise._support.jit import Flags
 from bandwise.pmc._kernels.tables import NONE
 from bandwise.simulation._per_slot import SlotWriter
 from bandwise.simulation._policy import Observation, Outcome, Plan, Powers
@@ -38,7 +38,7 @@ class Episode:
         self._not_on_offer = np.where(sensing, np.inf, 0.0)
         self._budget_left = sensing * cell.collision_burst
         self._waiting = world.queue.waiting if world.queue else np.zeros(len(cell.areas))
-        self._dropped = np.zeros(len(cell.areas))
+        self._dropped = np.zeros(len(cell.areas))  # Hidden from a policy, as from the service.
         self._previous_idle = np.full(len(sensing), NONE)
         self._has_permits = bool(scenario.permits) or world.layout.needs_permits
 
@@ -84,7 +84,7 @@ class Episode:
             )
             if world.scenario.dropped_share:
                 joined = arrivals if ongoing is None else arrivals + ongoing
-                self._drop(np.maximum(before + joined - delivered - self._waiting, 0))
+                self._dropped += np.maximum(before + joined - delivered - self._waiting, 0)
         else:
             delivered = np.minimum(carried, self._waiting)
             self._waiting = self._waiting - delivered + arrivals
@@ -92,7 +92,16 @@ class Episode:
             ongoing, revenue = np.zeros(len(prices)), prices * arrivals
         outcome = Outcome(arrivals, ongoing, delivered, reported, revenue, cost)
         accepted = arrivals + ongoing
-        self.tally.add(prices, admit, accepted, cost, self._waiting, collided, revenue=revenue)
+        self.tally.add(
+            prices,
+            admit,
+            accepted,
+            cost,
+            self._waiting,
+            collided,
+            revenue=revenue,
+            dropped=self._dropped,
+        )
         if self._writer:
             counted = (sensed != NONE, leased, sent["power"] > 0, collided)
             self._writer.write(self.slot, prices, outcome, self._waiting, counted)
@@ -102,8 +111,3 @@ class Episode:
             self._previous_idle = draw.idle.astype(np.int64)
         self.slot += 1
         return outcome
-
-    def _drop(self, packets: Floats) -> None:
-        """A policy is not told of these, just as the service would not be."""
-        self._dropped += packets
-        self.tally.add_dropped(packets)

@@ -23,9 +23,7 @@ class Observation(NamedTuple):
     lease_left: Floats  # N: slots for which a lease with a term is still held, this one included.
     budget_left: Floats  # N: the collisions that a channel can still afford, by those reported.
     previous_idle: Ints  # N: 1 or 0 if the scenario reveals the last slot's states, else -1.
-    backlog_measured: (
-        bool  # Whether the radio reported `backlog`, which leaves out dropped packets.
-    )
+    backlog_measured: bool  # Whether the radio reported `backlog`, without dropped packets.
 
 
 class Plan(NamedTuple):

@@ -121,8 +121,7 @@ class Tally:
         if slots < 1:
             raise Invalid("must be at least 1", field="slots")
         self._cell, self._slots, self._cost = cell, 0, 0.0
-        self._lateness, self._slack = lateness, cell.collision_burst + lateness
-        self._dropped = np.zeros(len(cell.areas))
+        self._lateness = lateness
         self._tolerance = np.array([c.collision_tolerance or 0.0 for c in cell.channels])
         self._sensing = np.array([c.band == "sensing" for c in cell.channels])
         self._areas = np.zeros(len(cell.areas), AREA_SUMS)
@@ -143,10 +142,12 @@ class Tally:
         collisions: Flags,
         *,
         revenue: Floats | None = None,
+        dropped: Floats | float = 0.0,
     ) -> None:
         """Book one slot; `backlog` is that at its end.
 
-        `arrivals` includes ongoing packets. `revenue` is price × packets unless given.
+        `arrivals` includes ongoing packets. `revenue` is price × packets unless given. `dropped`
+        is all the packets so far that left the queue without being delivered.
         """
         _add(
             self._areas,
@@ -165,18 +166,10 @@ class Tally:
                 self._areas[name].copy() for name in ("revenue", "arrivals", "waited")
             )
             hits = self._channels["collisions"][self._sensing]
-            delivered = arrived - backlog - self._dropped
+            delivered = arrived - backlog - dropped
             self._points.append(
                 (self._slots, revenue, self._cost, arrived, delivered, waited, hits)
             )
-
-    def add_dropped(self, packets: Floats) -> None:
-        """Before `add`, book the packets that left each area's queue without being delivered."""
-        self._dropped += packets
-
-    def add_unpermitted(self, exceeded: Flags) -> None:
-        """Book the channels that had power in this slot with no permit, or above their cap."""
-        self._unpermitted.update(self._cell.channels[i].id for i in exceeded.nonzero()[0])
 
     def add_by_id(
         self,
@@ -238,6 +231,7 @@ class Tally:
         ids = [channel.id for channel in self._cell.sensing_channels]
         hits, peak = (self._channels[name][self._sensing] for name in ("collisions", "peak"))
         allowed = self._tolerance[self._sensing] * self._slots
+        slack = self._cell.collision_burst + self._lateness
         return Run(
             self._cell,
             self._slots,
@@ -246,7 +240,7 @@ class Tally:
             _delay(waited, arrived),
             dict(zip(ids, hits.astype(int).tolist(), strict=True)),
             float((hits[allowed > 1e-300] / allowed[allowed > 1e-300]).max(initial=0.0)),
-            [i for i, z in zip(ids, peak, strict=True) if z > self._slack + 1e-9],
+            [i for i, z in zip(ids, peak, strict=True) if z > slack + 1e-9],
             course,
             areas,
             dict(self._unpermitted),

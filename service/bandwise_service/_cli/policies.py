@@ -95,8 +95,7 @@ def _is_ours(filename: str) -> bool:
 def _arguments(text: str | None) -> dict[str, Any]:
     try:
         call = ast.parse(f"policy{text or '()'}", mode="eval").body
-        named = isinstance(call, ast.Call) and isinstance(call.func, ast.Name)
-        if isinstance(call, ast.Call) and named and not call.args:
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
             given = {each.arg: ast.literal_eval(each.value) for each in call.keywords if each.arg}
             if len(given) == len(call.keywords):
                 return given
